@@ -27,7 +27,14 @@ describe('a seeded campaign', () => {
     expect(report.failed).toEqual([]);
     expect(report.cuts).toBe(400);
     expect(report.torn > 200).toBe(torn);
-    expect(Object.entries(report.phases).filter(([, cuts]) => cuts === 0)).toEqual([]);
+    // Some phases get one cut in a hundred, so the first few hundred may miss one.
+    let uncut = Object.keys(report.phases).filter((phase) => report.phases[phase] === 0);
+    for (let seed = 100; uncut.length > 0 && seed < 130; seed++) {
+      const { phases, failure } = await runTrial({ chip, seed, cuts: 25, torn });
+      expect(failure).toBeUndefined();
+      uncut = uncut.filter((phase) => phases[phase] === 0);
+    }
+    expect(uncut).toEqual([]);
   });
 
   test.each([

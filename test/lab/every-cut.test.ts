@@ -10,6 +10,7 @@ const CHIPS = { 'small-page': '512+16x16x26', 'large-page': '2048+64x32x28', nor
 
 const noise = Buffer.from(new Random(5).bytes(300_000));
 const bytes = (length, from = length % 1000) => noise.subarray(from, from + length);
+const first = (length) => new Map([['/first', bytes(length)]]);
 
 /** Each step makes its operation from the state that the last one left. `block` is the size of a block. */
 const SCENARIOS = {
@@ -51,7 +52,7 @@ const SCENARIOS = {
   ],
   'writing a boot block': () => [(_, state, boot) => boot.next(state)],
   'installing an image': () => [(_, state, boot) => boot.next(state)],
-  formatting: () => [(_, __, boot) => Operations.format(boot.initial(), bytes(600), 1_000_000_000)],
+  formatting: () => [(_, __, boot) => Operations.format(boot.initial(), first(600), 1_000_000_000)],
 };
 
 async function prepare(chip, scenario) {
@@ -63,7 +64,7 @@ async function prepare(chip, scenario) {
     return work({ random, blockSize: block, bytes: (length) => bytes(length, random.below(1000)) });
   };
   const session = new Session(flash, bootWith(1).read);
-  await session.perform(Operations.format(bootWith(1).initial(), bytes(700), session.now));
+  await session.perform(Operations.format(bootWith(1).initial(), first(700), session.now));
   await session.perform(new Operations(session.state, session.now).write('/a', bytes(block / 2)));
   await session.close();
   return { flash, state: session.state, block, bootWith };

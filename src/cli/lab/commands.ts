@@ -14,6 +14,8 @@ export function registerLab(program: Command, io: Io): void {
     .option('--cuts <n>', 'how many cuts to make', integerBetween(1, MOST_CUTS), 400)
     .option('--torn', 'leave most programs and erases half done')
     .option('--short-mounts', 'mount for a call or two at a time, as a device that wakes, writes and sleeps')
+    .option('--many-files', 'use hundreds of blocks and thousands of files')
+    .option('--long-lives', 'cut one volume hundreds of times, in long and short mounts and in crash loops')
     .option('--reader <program>', 'after each cut, compare a build of the C file reader with a mount')
     .option('--seed <n>', 'the seed of the first trial', integerBetween(0, 2 ** 48), 1)
     .option('--shard <i/n>', 'run part i of n, so that machines can share a campaign', parseShard)

@@ -15,11 +15,17 @@ interface LabFlags {
   readonly json?: boolean;
 }
 
+const STYLE_FLAGS = {
+  torn: '--torn',
+  shortMounts: '--short-mounts',
+  manyFiles: '--many-files',
+  longLives: '--long-lives',
+} as const;
+
 export interface TortureFlags
   extends LabFlags,
-    Pick<CampaignOptions, 'cuts' | 'seed' | 'shard' | 'jobs' | 'reader'> {
-  readonly torn?: boolean;
-  readonly shortMounts?: boolean;
+    Pick<CampaignOptions, 'cuts' | 'seed' | 'shard' | 'jobs' | 'reader'>,
+    Partial<Pick<CampaignOptions, keyof typeof STYLE_FLAGS>> {
   readonly trace?: boolean;
 }
 
@@ -36,7 +42,7 @@ function chipOf(flags: LabFlags): Chip {
 export async function torture(io: Io, flags: TortureFlags): Promise<void> {
   const chip = chipOf(flags);
   const { torn = false } = flags;
-  const { blocks } = shrunk(chip).geometry;
+  const { blocks } = shrunk(chip, flags).geometry;
   if (blocks < chip.geometry.blocks) {
     note(
       io,
@@ -49,11 +55,18 @@ export async function torture(io: Io, flags: TortureFlags): Promise<void> {
     { label: 'cutting', unit: 'cuts' },
     (onProgress) => runCampaign(chip, { ...flags, torn, trace, onProgress }),
   );
-  const mode = `${torn ? ' --torn' : ''}${flags.shortMounts ? ' --short-mounts' : ''}${flags.reader === undefined ? '' : ` --reader ${shellWord(flags.reader)}`}`;
+  const style = [
+    ...Object.entries(STYLE_FLAGS).flatMap(([name, flag]) =>
+      flags[name as keyof typeof STYLE_FLAGS] ? flag : [],
+    ),
+    ...(flags.reader === undefined ? [] : ['--reader', shellWord(flags.reader)]),
+  ];
   const replays = failed.map(({ seed, cuts, reason }) => ({
     seed,
     reason,
-    replay: `logfs torture --chip ${chip.name} --seed ${seed} --cuts ${cuts}${mode} --trace`,
+    replay: ['logfs torture --chip', chip.name, '--seed', seed, '--cuts', cuts, ...style, '--trace'].join(
+      ' ',
+    ),
   }));
   if (flags.json) {
     await printJson(io, {

@@ -12,6 +12,8 @@ export interface BootWork {
   readonly hasReleases?: boolean;
   next(state: ModelState, wanted?: Phase): Operation;
   read(boot: BootReader): Promise<Buffer[]>;
+  /** Where there is a second environment: throws unless a reader that cannot read block 0 finds what it should. */
+  checkWithoutFirst?(boot: BootReader): Promise<void>;
 }
 
 export interface BootSupplies {

@@ -7,18 +7,10 @@ import { blockSize } from '../../../hal/geometry.js';
 import { layoutOf } from '../../media/layouts.js';
 import { checkReader } from './outside-reader.js';
 import { type Phase, phasesOf } from './striker.js';
-import { runTrial, type TrialPlan, type TrialResult } from './trial.js';
+import { runTrial, type TrialPlan, type TrialResult, type TrialStyle } from './trial.js';
 
-export interface CampaignOptions {
+export interface CampaignOptions extends TrialStyle {
   readonly cuts: number;
-  readonly torn: boolean;
-  /** Each mount makes a call or two, and most are closed. */
-  readonly shortMounts?: boolean;
-  /**
-   * A program that is given the chip after each cut, and must see what a read-only mount sees:
-   * boards/file-reader/example/tree.c, built for the chip's layout.
-   */
-  readonly reader?: string;
   /** That of the first trial. Each further one takes the next. */
   readonly seed: number;
   /** Runs only every `count`th trial, from the one at `index`. */
@@ -44,24 +36,38 @@ export interface CampaignReport {
 }
 
 /** A trial is short, so that a failure is quick to replay. */
-const CUTS_A_TRIAL = 25;
+const CUTS_A_TRIAL = { usual: 25, long: 400 };
+const BLOCKS = { usual: 36, crowded: 300 };
+/** Small blocks come in greater numbers. */
+const LEAST_BYTES = { usual: 2 ** 19, crowded: 2 ** 21 };
 
-/** Few enough blocks that the volume is always nearly full, and enough of them for 512 KiB. */
-export function shrunk(chip: Chip): Chip {
+/** Few enough blocks that the volume is always nearly full. */
+export function shrunk(chip: Chip, { manyFiles }: Pick<TrialStyle, 'manyFiles'> = {}): Chip {
   const { geometry } = chip;
-  const blocks = Math.min(geometry.blocks, Math.max(36, 2 ** 19 / blockSize(geometry)));
+  const size = manyFiles ? 'crowded' : 'usual';
+  const blocks = Math.min(geometry.blocks, Math.max(BLOCKS[size], LEAST_BYTES[size] / blockSize(geometry)));
   return { ...chip, geometry: { ...geometry, blocks } };
 }
 
 export async function runCampaign(fullChip: Chip, options: CampaignOptions): Promise<CampaignReport> {
-  const chip = shrunk(fullChip);
+  const chip = shrunk(fullChip, options);
   layoutOf(chip.geometry);
   if (options.reader !== undefined) await checkReader(options.reader, chip);
-  const { torn, shortMounts, reader, shard = { index: 0, count: 1 } } = options;
-  const trials = Math.ceil(options.cuts / CUTS_A_TRIAL);
+  const {
+    torn,
+    shortMounts,
+    manyFiles,
+    longLives,
+    predecessor,
+    reader,
+    shard = { index: 0, count: 1 },
+  } = options;
+  const style: TrialStyle = { torn, shortMounts, manyFiles, longLives, predecessor, reader };
+  const cutsEach = CUTS_A_TRIAL[longLives ? 'long' : 'usual'];
+  const trials = Math.ceil(options.cuts / cutsEach);
   const planOf = (index: number): TrialPlan => {
-    const cuts = Math.min(CUTS_A_TRIAL, options.cuts - index * CUTS_A_TRIAL);
-    return { chip, torn, shortMounts, reader, cuts, seed: options.seed + index };
+    const cuts = Math.min(cutsEach, options.cuts - index * cutsEach);
+    return { ...style, chip, cuts, seed: options.seed + index };
   };
   const totals = { cuts: 0, torn: 0, falseAlarms: 0, operations: 0, compared: 0 };
   const phases = Object.fromEntries(phasesOf(chip.geometry).map((phase) => [phase, 0]));

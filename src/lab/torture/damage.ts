@@ -1,13 +1,18 @@
+import type { SimulatedFlash } from '../../../drivers/sim/simulated-flash.js';
 import { hasCode } from '../../../hal/errors.js';
 import type { Random } from '../../../hal/random.js';
+import { openBootReader } from '../../boot/open.js';
 import { isDraft } from '../../logfs/names.js';
 import { fileOf, pathOf } from '../../logfs/nodes.js';
 import type { Extent } from '../../logfs/segments.js';
 import type { Block } from '../../media/block.js';
 import { layoutOf } from '../../media/layouts.js';
 import { mount } from '../../volume/mount.js';
+import type { BootWork } from './boot-work.js';
 import { Breach } from './model.js';
 import type { Session } from './session.js';
+
+const RUINOUS_FLIPS = 40;
 
 /** Flips bits in live data. */
 export class Damage {
@@ -39,9 +44,12 @@ export class Damage {
     const target = this.#target();
     if (!target || !state) return;
     const flash = original.clone();
-    const flips = Math.min(40, layoutOf(flash.geometry).noticedFlips);
-    for (let flip = 0; flip < flips; flip++)
-      flash.flipBit(target.block, target.page, 255 - flip * 3, this.#random.below(8));
+    this.#ruin(
+      flash,
+      target.block,
+      target.page,
+      Math.min(RUINOUS_FLIPS, layoutOf(flash.geometry).noticedFlips),
+    );
     const volume = await mount(flash, { readOnly: true });
     for (const [path, { content, identity }] of state.tree) {
       if (!content) continue;
@@ -52,6 +60,21 @@ export class Damage {
       });
       if (!found.equals(content)) throw new Breach(`damaged data was returned as good: ${path}`);
     }
+  }
+
+  /** On a copy of a mounted volume: the confirmed release boots although block 0 is lost. */
+  async checkEnvironment(work: BootWork): Promise<void> {
+    const { volume, flash: original } = this.#session;
+    const block = volume?.boot.map()[0].block ?? undefined;
+    if (block === undefined || !work.checkWithoutFirst) return;
+    const flash = original.clone();
+    this.#ruin(flash, block, 0, RUINOUS_FLIPS);
+    await work.checkWithoutFirst(await openBootReader(flash));
+  }
+
+  #ruin(flash: SimulatedFlash, block: number, page: number, flips: number): void {
+    for (let flip = 0; flip < flips; flip++)
+      flash.flipBit(block, page, 255 - flip * 3, this.#random.below(8));
   }
 
   #target(): { block: number; page: number; extent: Extent } | undefined {

@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 import { TYPE_MASK } from '../../logfs/nodes.js';
+import type { Stats } from '../../volume/stats.js';
 import type { Volume } from '../../volume/volume.js';
 
 /** The product has broken a promise. */
@@ -13,7 +13,7 @@ export interface ModelNode {
   /** The type bits of its mode in octal, and then its target or its two numbers. */
   readonly special?: string;
   readonly xattrs: Readonly<Record<string, string>>;
-  /** Missing where the layout keeps none. */
+  /** Missing where the layout or the writer keeps none. */
   readonly ctime?: number;
   readonly mode: number;
   readonly appendOnly: boolean;
@@ -60,34 +60,38 @@ export function describeSpecial(typeBits: number, target: string | undefined, ma
   return `${typeBits.toString(8)} ${target ?? `${major},${minor}`}`;
 }
 
+/** For what release 0.1.0 writes, which has none. */
+export function withoutChangeTimes(step: Step): Step {
+  if (!step.state) return step;
+  const tree = new Map([...step.state.tree].map(([path, node]) => [path, { ...node, ctime: undefined }]));
+  return { ...step, state: { ...step.state, tree } };
+}
+
 export async function readTree(volume: Volume): Promise<ModelTree> {
-  const keepsChangeTimes = volume.mounted.store.tree.rules.holds.includes('change times');
-  const tree = new Map<string, ModelNode>();
-  for (const path of ['', ...(await volume.readdir('/', { recursive: true })).map((name) => `/${name}`)]) {
-    const stats = await volume.lstat(path || '/');
-    const { ino: identity, mode, appendOnly, uid, gid, major, minor } = stats;
-    const content = stats.isFile() ? await volume.readFile(path) : undefined;
-    const target = stats.isSymbolicLink() ? await volume.readlink(path) : undefined;
-    const special =
-      content || stats.isDirectory() ? undefined : describeSpecial(mode & TYPE_MASK, target, major, minor);
-    const xattrs: Record<string, string> = {};
-    for (const name of await volume.llistxattr(path || '/'))
-      xattrs[name] = (await volume.lgetxattr(path || '/', name)).toString('latin1');
-    const [mtime, ctime] = [stats.mtimeMs / 1000, keepsChangeTimes ? stats.ctimeMs / 1000 : undefined];
-    tree.set(path, {
-      identity,
-      content,
-      special,
-      xattrs,
-      mode: mode & 0o7777,
-      appendOnly,
-      uid,
-      gid,
-      mtime,
-      ctime,
-    });
+  const tree = new Map([['', await readNode(volume, '/', await volume.lstat('/'))]]);
+  // A map's iterator also comes to what is added meanwhile.
+  for (const [folder, node] of tree) {
+    if (!isFolder(node)) continue;
+    for (const entry of await volume.readdir(`${folder}/`, { withFileTypes: true })) {
+      const path = `${folder}/${entry.name}`;
+      tree.set(path, await readNode(volume, path, entry));
+    }
   }
   return tree;
+}
+
+async function readNode(volume: Volume, path: string, stats: Stats): Promise<ModelNode> {
+  const { ino: identity, mode, appendOnly, uid, gid, major, minor } = stats;
+  const content = stats.isFile() ? await volume.readFile(path) : undefined;
+  const target = stats.isSymbolicLink() ? await volume.readlink(path) : undefined;
+  const special =
+    content || stats.isDirectory() ? undefined : describeSpecial(mode & TYPE_MASK, target, major, minor);
+  const xattrs: Record<string, string> = {};
+  for (const name of await volume.llistxattr(path))
+    xattrs[name] = (await volume.lgetxattr(path, name)).toString('latin1');
+  const keepsChangeTimes = volume.mounted.store.tree.rules.holds.includes('change times');
+  const [mtime, ctime] = [stats.mtimeMs / 1000, keepsChangeTimes ? stats.ctimeMs / 1000 : undefined];
+  return { identity, content, special, xattrs, mode: mode & 0o7777, appendOnly, uid, gid, mtime, ctime };
 }
 
 /** The first way in which `found` is not what `step` allows, in words. */
@@ -99,12 +103,12 @@ export function difference({ state, write }: Step, found: ModelState | undefined
     const entry = found.tree.get(path);
     if (!entry) return `${path} is missing`;
     for (const name of COMPARED) {
-      const [actual, value] = [entry[name], node[name]];
-      if (actual !== value && (name !== 'ctime' || actual !== undefined))
-        return `${path || '/'} has the ${name} ${actual}, not ${value}`;
+      if (entry[name] === node[name]) continue;
+      if (name !== 'ctime' || (entry.ctime !== undefined && node.ctime !== undefined))
+        return `${path || '/'} has the ${name} ${entry[name]}, not ${node[name]}`;
     }
     if (!node.content !== !entry.content) return `${path} is of the wrong type`;
-    if (!isDeepStrictEqual(entry.xattrs, node.xattrs))
+    if (!includesAll(entry.xattrs, node.xattrs) || !includesAll(node.xattrs, entry.xattrs))
       return `${path || '/'} has the wrong extended attributes`;
     if (ours.get(node.identity) !== theirs.get(entry.identity)) return `${path} is linked to the wrong node`;
     ours.set(node.identity, path);
@@ -119,6 +123,10 @@ export function difference({ state, write }: Step, found: ModelState | undefined
   }
   const value = state.boot.findIndex((content, index) => !found.boot[index]?.equals(content));
   return value < 0 ? undefined : `part ${value} of the boot partition has the wrong content`;
+}
+
+function includesAll(xattrs: ModelNode['xattrs'], others: ModelNode['xattrs']): boolean {
+  return Object.keys(others).every((name) => xattrs[name] === others[name]);
 }
 
 function isCutShort({ before, position, data }: NonNullable<Step['write']>, actual: Buffer): boolean {

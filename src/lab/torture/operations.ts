@@ -1,9 +1,9 @@
-import type { Flash } from '../../../hal/flash.js';
 import { type Detail, SET_GROUP, SET_ID_AND_STICKY, SET_USER, TYPE_BITS } from '../../logfs/nodes.js';
 import type { Extra } from '../../logfs/records.js';
-import { type FormatOptions, format } from '../../volume/format.js';
-import type { VolumeOptions } from '../../volume/mounted.js';
+import type { Files } from '../../volume/files.js';
+import type { FormatOptions } from '../../volume/format.js';
 import type { Volume } from '../../volume/volume.js';
+import type { Population } from './crowd.js';
 import { describeSpecial, isFolder, type ModelNode, type ModelState, type Step, written } from './model.js';
 
 /** A call, and the states that the model says it passes through. */
@@ -18,9 +18,15 @@ export interface Operation {
   readonly mustFit?: boolean | 'if no block fails';
   /** A layout that does not hold this must refuse it. */
   readonly needs?: Extra;
-  /** Gives a volume if the work goes on with another. */
-  run(volume: Volume, flash: Flash, options: VolumeOptions): Promise<unknown>;
+  /** Set for a call that release 0.1.0 does not have, if `needs` does not say so. */
+  readonly isNew?: boolean;
+  /** The path that it removes, where no other name is left for that node. */
+  readonly orphans?: string;
+  /** If it calls `format`, the work goes on with the volume that this gives. */
+  run(volume: Volume, format: (options: FormatOptions) => Promise<Volume>): Promise<unknown>;
 }
+
+type Birth = Pick<ModelNode, 'mode' | 'uid' | 'gid' | 'mtime'>;
 
 export const ROOT: ModelNode = {
   identity: 0,
@@ -63,6 +69,31 @@ export class Operations {
       name: `writeFile ${path} ${content.length}`,
       steps: [{ state }],
       run: (volume) => volume.writeFile(path, source),
+    };
+  }
+
+  /** A new file takes the name, with all of its attributes in the same step, as from a tar. */
+  unpack(path: string, content: Buffer, birth: Birth, xattr?: readonly [string, Buffer]): Operation {
+    const xattrs = xattr ? { [xattr[0]]: xattr[1].toString('latin1') } : {};
+    const options = { ...birth, xattrs: xattr && Object.fromEntries([xattr]), replace: true };
+    return {
+      name: `unpack ${path} ${content.length}`,
+      steps: [{ state: this.#created(path, { ...birth, content, xattrs }) }],
+      needs: xattr && 'extended attributes',
+      isNew: true,
+      run: (volume) => volume.writeFile(path, content, options),
+    };
+  }
+
+  /** To a name that is free. */
+  copy(from: string, to: string): Operation {
+    const { content, mode } = this.#state.tree.get(from) as ModelNode;
+    const state = this.#created(to, { content, mode });
+    return {
+      name: `copy ${from} ${to}`,
+      steps: [{ state }],
+      isNew: true,
+      run: (volume) => volume.copyFile(from, to),
     };
   }
 
@@ -140,9 +171,8 @@ export class Operations {
     tree.delete(path);
     const state = this.#changed({ ...this.#state, tree }, parentOf(path), { mtime: this.#now });
     const run = (volume: Volume): Promise<void> => volume.rm(path, { recursive: true });
-    // Only `rm` leaves a file that nothing but its handles can reach.
-    const hasOtherNames = [...tree.keys()].some((other) => this.#isOneNode(path, other));
-    return { name: `${hasOtherNames ? 'unlink' : 'rm'} ${path}`, steps: [{ state }], mustFit: true, run };
+    const orphans = [...tree.keys()].some((other) => this.#isOneNode(path, other)) ? undefined : path;
+    return { name: `rm ${path}`, steps: [{ state }], mustFit: true, orphans, run };
   }
 
   rename(from: string, to: string): Operation {
@@ -173,11 +203,14 @@ export class Operations {
     const node = this.#state.tree.get(path) as ModelNode;
     const dropped = isFolder(node) ? 0 : SET_USER | (node.mode & 0o010 ? SET_GROUP : 0);
     const change = { uid, gid, mode: node.mode & ~dropped };
-    return this.#set('chown', path, change, (volume, at) => volume.lchown(at, uid, gid));
+    return this.#set('chown', path, change, (volume, at) =>
+      node.special ? volume.lchown(at, uid, gid) : volume.chown(at, uid, gid),
+    );
   }
 
   utimes(path: string, mtime: number): Operation {
-    return this.#set('utimes', path, { mtime }, (volume, at) => volume.lutimes(at, mtime, mtime));
+    const call = this.#state.tree.get(path)?.special ? 'lutimes' : 'utimes';
+    return this.#set('utimes', path, { mtime }, (volume, at) => volume[call](at, mtime, mtime));
   }
 
   /** For calls that change nothing that a user can see. */
@@ -185,25 +218,26 @@ export class Operations {
     return { name, steps: [], syncs: true, mustFit: true, run: (volume) => volume[name]() };
   }
 
-  /** A new volume with one file, and new boot content. */
-  static format(boot: { options: FormatOptions; values: Buffer[] }, content: Buffer, now: number): Operation {
-    const file = { ...ROOT, identity: 1, content, mode: 0o644, mtime: now, ctime: now };
-    const tree = new Map([
-      ['', { ...ROOT, mtime: now, ctime: now }],
-      ['/first', file],
-    ]);
+  /** A new volume with these files, and new boot content. */
+  static format(
+    boot: { options: FormatOptions; values: Buffer[] },
+    population: Population,
+    now: number,
+  ): Operation {
+    const born = { ...ROOT, mtime: now, ctime: now };
+    const tree = new Map([['', born]]);
+    for (const [path, content] of population)
+      tree.set(path, { ...born, identity: tree.size, content, mode: content ? 0o644 : 0o755 });
+    async function populate(files: Files): Promise<void> {
+      for (const [path, content] of population)
+        await (content ? files.writeFile(path, content) : files.mkdir(path, 0o755));
+    }
     return {
       name: 'format',
       steps: [{}, { state: { tree, boot: boot.values } }],
       syncs: true,
       mustFit: true,
-      run: (_, flash, options) =>
-        format(flash, {
-          ...options,
-          force: true,
-          ...boot.options,
-          populate: (files) => files.writeFile('/first', content),
-        }),
+      run: (_, format) => format({ force: true, ...boot.options, populate }),
     };
   }
 
@@ -219,7 +253,7 @@ export class Operations {
     return { name: `${name} ${path || '/'}`, steps: [{ state }], run: (volume) => call(volume, path || '/') };
   }
 
-  #created(path: string, fields: Pick<ModelNode, 'mode' | 'content' | 'special'>): ModelState {
+  #created(path: string, fields: Partial<ModelNode>): ModelState {
     const { gid } = this.#state.tree.get(parentOf(path)) as ModelNode;
     return this.#named(path, {
       ...ROOT,
@@ -244,6 +278,7 @@ export class Operations {
   /** Changes the node at `path`, if there is one, under all of its names. */
   #changed(state: ModelState, path: string, change: Partial<ModelNode>): ModelState {
     const identity = state.tree.get(path)?.identity;
+    if (identity === undefined) return state;
     const tree = new Map(state.tree);
     for (const [name, node] of state.tree)
       if (node.identity === identity) tree.set(name, { ...node, ctime: this.#now, ...change });

@@ -28,6 +28,8 @@ export class ReleaseWork implements BootWork {
   /** More than one only while a stage that was cut short may or may not have counted. */
   #trials: KnownTrial[] = [];
   #seemsOpen = false;
+  /** What the second environment may name as confirmed. It lags only after a change that was cut short. */
+  #mirrored: Buffer[] = [NONE];
 
   constructor(supplies: BootSupplies) {
     this.#supplies = supplies;
@@ -39,6 +41,7 @@ export class ReleaseWork implements BootWork {
 
   next(state: ModelState, wanted?: Phase): Operation {
     const { random } = this.#supplies;
+    if (!isOfReleases(wanted) && random.chance(0.15)) return this.#setVariable(state);
     const phase = isOfReleases(wanted) ? wanted : random.pick(RELEASE_PHASES);
     if (phase === 'rollback' && state.boot[1].length > 0) return this.#rollback(state);
     if (phase === 'stage' || (!this.#seemsOpen && random.chance(0.9))) return this.#stage(state);
@@ -50,11 +53,28 @@ export class ReleaseWork implements BootWork {
     const { state, confirmed, previous } = await boot.status();
     this.#seemsOpen = state === 'staged' || state === 'trying';
     await this.#findTrial(boot);
-    return [
-      confirmed.length > 0 ? await loadRelease(boot, {}) : NONE,
-      previous ? await loadRelease(boot, { previous: true }) : NONE,
-    ];
+    const current = confirmed.length > 0 ? await loadRelease(boot, {}) : NONE;
+    if (!this.#mirrored.some((release) => release.equals(current))) this.#mirrored.push(current);
+    return [current, previous ? await loadRelease(boot, { previous: true }) : NONE];
   };
+
+  async checkWithoutFirst(boot: BootReader): Promise<void> {
+    // A partition that has never had a release may have no second copy yet.
+    if (this.#mirrored.includes(NONE)) return;
+    const found = await loadRelease(boot, {});
+    if (!this.#mirrored.some((release) => release.equals(found)))
+      throw new Breach('without block 0, a bootloader does not find the confirmed release');
+  }
+
+  /** Rewrites both environments, and must leave the releases and a trial's tries as they are. */
+  #setVariable(state: ModelState): Operation {
+    const value = String(this.#supplies.random.next());
+    return operation('boot env', state, [], async (boot) => {
+      await boot.setEnv({ value });
+      if ((await boot.env()).value !== value) throw new Breach('a variable that was set is not there');
+      this.#mirrored = [state.boot[0]];
+    });
+  }
 
   #stage(state: ModelState): Operation {
     const { random, bytes, blockSize } = this.#supplies;
@@ -73,6 +93,7 @@ export class ReleaseWork implements BootWork {
       this.#trials.push(trial);
       await boot.stage(sharesTree ? { kernel } : { kernel, tree }, tries < 3 ? { tries: 1 } : {});
       this.#trials = [trial];
+      this.#mirrored = [confirmed];
       this.#seemsOpen = true;
     });
   }
@@ -103,6 +124,7 @@ export class ReleaseWork implements BootWork {
       if (release === 'trial' && !isRefused && !trial?.release.equals(kept)) {
         throw new Breach('a confirm did not keep the trial that had started');
       }
+      if (!isRefused) this.#mirrored = [kept];
     });
   }
 
@@ -117,6 +139,7 @@ export class ReleaseWork implements BootWork {
   #rollback(state: ModelState): Operation {
     return operation('boot rollback', state, [state.boot.toReversed()], async (boot) => {
       await boot.rollback();
+      this.#mirrored = [state.boot[1]];
       this.#seemsOpen = false;
     });
   }
@@ -136,7 +159,7 @@ function operation(
   run: (boot: BootPartition) => Promise<void>,
 ): Operation {
   const steps = [state.boot, ...outcomes].map((boot) => ({ state: { ...state, boot } }));
-  return { name, steps, endsInAnyStep: true, mustFit: true, run: (volume) => run(volume.boot) };
+  return { name, steps, endsInAnyStep: true, isNew: true, mustFit: true, run: (volume) => run(volume.boot) };
 }
 
 async function loadRelease(boot: BootReader, options: BootLoadOptions): Promise<Buffer> {

@@ -2,11 +2,13 @@ import type { SimulatedFlash } from '../../../drivers/sim/simulated-flash.js';
 import { hasCode } from '../../../hal/errors.js';
 import { openBootReader } from '../../boot/open.js';
 import { Monitor } from '../../media/monitor.js';
+import { check } from '../../volume/check/check.js';
+import { type FormatOptions, format } from '../../volume/format.js';
 import { mount } from '../../volume/mount.js';
 import type { VolumeOptions } from '../../volume/mounted.js';
-import { Volume } from '../../volume/volume.js';
+import type { Volume } from '../../volume/volume.js';
 import type { BootWork } from './boot-work.js';
-import { Breach, difference, type ModelState, readTree, type Step } from './model.js';
+import { Breach, difference, type ModelState, readTree, type Step, withoutChangeTimes } from './model.js';
 import type { Operation } from './operations.js';
 
 export type Outcome = 'done' | 'refused' | 'false alarm' | 'cut';
@@ -41,14 +43,27 @@ export class Session {
     this.#allowed = [{ state }];
   }
 
+  get options(): VolumeOptions {
+    return { clock: () => this.now * 1000, wearSpread: this.#wearSpread, monitor: this.monitor };
+  }
+
+  /** Lets a mount find these states too. */
+  allow(steps: readonly Step[]): void {
+    this.#allowed.push(...steps);
+  }
+
+  /** From now on, no mount may find a state before the present one. */
+  settle(): void {
+    this.#allowed = [{ state: this.state }];
+  }
+
   async perform(operation: Operation): Promise<Outcome> {
     const { steps } = operation;
-    this.#allowed.push(...steps);
+    this.allow(steps);
     const badBlocks = (): number | undefined => this.volume?.mounted.store.medium.pool.badCount;
     const badBefore = badBlocks();
     try {
-      const result = await operation.run(this.volume as Volume, this.flash, this.#options());
-      if (result instanceof Volume) this.volume = result;
+      await operation.run(this.volume as Volume, (options) => this.#format(options));
     } catch (error) {
       if (!this.flash.powered) return 'cut';
       const isAlarm = hasCode(error, 'EPOWERFAIL') && this.flash.powerFail.failing;
@@ -67,7 +82,7 @@ export class Session {
     if (operation.endsInAnyStep && !this.flash.powered) return 'cut';
     this.state = operation.endsInAnyStep ? await this.#reached(steps) : (steps.at(-1)?.state ?? this.state);
     // A torn page may read either way until a mount has written, and so settled it.
-    if (operation.syncs && this.volume?.mounted.store.hasWritten) this.#allowed = [{ state: this.state }];
+    if (operation.syncs && this.volume?.mounted.store.hasWritten) this.settle();
     return this.flash.powered ? 'done' : 'cut';
   }
 
@@ -92,7 +107,28 @@ export class Session {
     this.#allowed.push({ state: found });
   }
 
-  /** The same with a read-only mount and a bootloader's reader, neither of which may write. */
+  /** Finds out, without writing, what another writer has left. */
+  async adopt(): Promise<void> {
+    this.flash.powerOn();
+    const { volume, found } = await this.#look({ readOnly: true });
+    await volume?.close();
+    this.state = withoutChangeTimes({ state: found }).state;
+    this.settle();
+  }
+
+  /**
+   * What cuts and failed blocks leave is normal on flash, so `check` must find no damage. But a torn
+   * checkpoint may pass at one mount and fade later, which leaves the volume with only one.
+   */
+  async audit(tears: boolean): Promise<void> {
+    const { findings } = await check(this.flash.clone());
+    const damage = findings.find(
+      ({ kind, severity }) => severity !== 'note' && !(tears && kind === 'damaged-checkpoint'),
+    );
+    if (damage) throw new Breach(`check finds damage: ${damage.message}`);
+  }
+
+  /** Checks what a read-only mount and a bootloader's reader find, neither of which may write. */
   async inspect(): Promise<void> {
     const { flash } = this;
     flash.powerOn();
@@ -112,6 +148,11 @@ export class Session {
       throw new Breach('a read-only mount wrote to the chip');
   }
 
+  async #format(options: FormatOptions): Promise<Volume> {
+    this.volume = await format(this.flash, { ...this.options, ...options });
+    return this.volume;
+  }
+
   async #reached(steps: readonly Step[]): Promise<ModelState> {
     const found = { ...(this.state as ModelState), boot: await this.#readBoot((this.volume as Volume).boot) };
     expectOneOf(steps, found);
@@ -119,7 +160,7 @@ export class Session {
   }
 
   async #look(options: VolumeOptions): Promise<{ volume?: Volume; found?: ModelState }> {
-    const volume = await mount(this.flash, { ...this.#options(), ...options }).catch((error: unknown) => {
+    const volume = await mount(this.flash, { ...this.options, ...options }).catch((error: unknown) => {
       if (!hasCode(error, 'ENOVOLUME')) throw error;
       return undefined;
     });
@@ -140,10 +181,6 @@ export class Session {
 
   async #read(volume: Volume): Promise<ModelState> {
     return { tree: await readTree(volume), boot: await this.#readBoot(volume.boot) };
-  }
-
-  #options(): VolumeOptions {
-    return { clock: () => this.now * 1000, wearSpread: this.#wearSpread, monitor: this.monitor };
   }
 }
 

@@ -26,6 +26,7 @@ export type Phase = (typeof PHASES)[number];
 
 /** How many blocks are written between cuts. One is drawn for each mount, so that lives are short and long. */
 const LIVES = [0.5, 2, 5, 12];
+const LONG_LIFE = 100;
 /** The same while a mount lies in wait for one phase, and then within that phase. */
 const WAITING_LIFE = 25;
 const AMBUSH_LIVES = [0.03, 0.2, 1];
@@ -53,13 +54,25 @@ const RETIREMENT_CHANCE = 0.05;
 const ATTEMPT_CHANCE = { awaited: 0.8, usual: 0.1 };
 const MOST_CHANCE = 0.4;
 const FALSE_ALARM_SHARE = 0.1;
+/** A small, full volume has the reserve for so many failed blocks, and a large one of NAND for this share. */
+const FAILURES = { least: 2, share: 0.015 };
 /** The chance, for each block written, that one fails. */
 const FAILURE_RATE = 1 / 400;
 
 /** The most programs and erases that a short mount gets before its cut. One is drawn for each. */
 const BRIEF_LIVES = [2, 6, 12, 12, 40];
+const CRASH_LOOP_LIVES = [1, 3, 6];
 /** In a short mount, the chance that an erase or a block's first page fails. */
 const BRIEF_FAILURE_RATE = 1 / 300;
+
+export interface StrikerOptions {
+  readonly tears: boolean;
+  /** Blocks begin to fail at random within so many cuts. */
+  readonly failuresWithin: number;
+  readonly hasReleases: boolean;
+}
+
+type Activities = () => readonly Phase[];
 
 /** Decides when the power goes and when a block fails, and counts the cuts. */
 export class Striker {
@@ -71,13 +84,16 @@ export class Striker {
   readonly #random: Random;
   readonly #tears: boolean;
   readonly #targets: readonly Phase[];
-  #failuresLeft: number;
+  /** For each block that is still to fail, the cut after which it may. The earliest is last. */
+  readonly #failures: number[];
 
-  constructor(flash: SimulatedFlash, random: Random, tears: boolean, failures: number, hasReleases: boolean) {
+  constructor(flash: SimulatedFlash, random: Random, { tears, failuresWithin, hasReleases }: StrikerOptions) {
+    const share = layoutOf(flash.geometry).losesBlocks ? FAILURES.share : 0;
+    const length = Math.max(FAILURES.least, Math.floor(flash.geometry.blocks * share));
     this.#flash = flash;
     this.#random = random;
     this.#tears = tears;
-    this.#failuresLeft = failures;
+    this.#failures = Array.from({ length }, () => random.below(failuresWithin)).sort((a, b) => b - a);
     this.#targets = [...phasesOf(flash.geometry), ...EXTRA_AMBUSHES].filter(
       (phase) => phase !== 'files' && (hasReleases || !isOfReleases(phase)),
     );
@@ -89,14 +105,39 @@ export class Striker {
   }
 
   /** For one mount. `activities` tells what it is busy with. */
-  arm(ambush: Phase | undefined, activities: () => readonly Activity[]): void {
+  arm(ambush: Phase | undefined, activities: Activities): void {
+    this.#arm(ambush ? WAITING_LIFE : this.#random.pick(LIVES), ambush, activities);
+  }
+
+  armForLong(activities: Activities): void {
+    this.#arm(LONG_LIFE, undefined, activities);
+  }
+
+  /** For one short mount. Half of them are spared, so that the next finds a clean close. */
+  armBriefly(activities: Activities): void {
+    const random = this.#random;
+    this.#armWithin(
+      random.chance(0.5) ? Number.POSITIVE_INFINITY : random.between(1, random.pick(BRIEF_LIVES)),
+      activities,
+    );
+  }
+
+  armAtOnce(activities: Activities): void {
+    this.#armWithin(this.#random.between(1, this.#random.pick(CRASH_LOOP_LIVES)), activities);
+  }
+
+  disarm(): void {
+    this.#flash.faults.onOperation = undefined;
+  }
+
+  #arm(life: number, ambush: Phase | undefined, activities: Activities): void {
     const random = this.#random;
     const { faults, geometry } = this.#flash;
-    const [life, ambushLife] = [ambush ? WAITING_LIFE : random.pick(LIVES), random.pick(AMBUSH_LIVES)];
+    const ambushLife = random.pick(AMBUSH_LIVES);
     // Only a block that fails with data in it takes work to retire.
     let wantsFailure = ambush === 'retirement';
     faults.onOperation = (operation): void => {
-      const phases: readonly Phase[] = activities();
+      const phases = activities();
       const share = this.#isEdge(operation) ? EDGE_SHARE : 1 / geometry.pagesPerBlock;
       const isAmbush = ambush !== undefined && phases.includes(ambush);
       const usual = (USUAL_WEIGHTS[phases[0]] ?? 1) / life;
@@ -104,7 +145,7 @@ export class Striker {
       const least = leastChance(phases, isAmbush ? ambush : undefined);
       if (random.chance(Math.max(least, Math.min(MOST_CHANCE, share * weight)))) this.#strike(phases);
       else if (
-        this.#failuresLeft > 0 &&
+        this.#mayFail &&
         random.chance(wantsFailure ? Number(!this.#isEdge(operation)) / 8 : share * FAILURE_RATE)
       ) {
         wantsFailure = false;
@@ -113,25 +154,18 @@ export class Striker {
     };
   }
 
-  /**
-   * For one short mount. Every program and erase of it is as likely to be cut as any other, but for the first
-   * few, on which a short mount's proofs rest. Half of the mounts are spared, so that the next finds a clean close.
-   */
-  armBriefly(activities: () => readonly Activity[]): void {
-    const random = this.#random;
-    const { faults } = this.#flash;
-    let left = random.chance(0.5) ? Number.POSITIVE_INFINITY : random.between(1, random.pick(BRIEF_LIVES));
-    faults.onOperation = (operation): void => {
-      const phases: readonly Phase[] = activities();
-      if (--left === 0) this.#strike(phases);
-      else if (this.#failuresLeft > 0 && this.#isEdge(operation) && random.chance(BRIEF_FAILURE_RATE)) {
+  /** Strikes at a given program or erase. The first few are what a short mount's proofs rest on. */
+  #armWithin(operations: number, activities: Activities): void {
+    let left = operations;
+    this.#flash.faults.onOperation = (operation): void => {
+      if (--left === 0) this.#strike(activities());
+      else if (this.#mayFail && this.#isEdge(operation) && this.#random.chance(BRIEF_FAILURE_RATE))
         this.#fail(operation);
-      }
     };
   }
 
-  disarm(): void {
-    this.#flash.faults.onOperation = undefined;
+  get #mayFail(): boolean {
+    return this.cuts >= (this.#failures.at(-1) ?? Number.POSITIVE_INFINITY);
   }
 
   #isEdge(operation: Operation): boolean {
@@ -143,7 +177,7 @@ export class Striker {
   }
 
   #fail({ block, kind }: Operation): void {
-    this.#failuresLeft--;
+    this.#failures.pop();
     this.#flash.faults.failBlock(block, this.#random.chance(0.5) ? kind : undefined);
   }
 

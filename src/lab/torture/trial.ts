@@ -2,24 +2,38 @@ import { SimulatedFlash } from '../../../drivers/sim/simulated-flash.js';
 import type { Chip } from '../../../hal/chips.js';
 import { Random } from '../../../hal/random.js';
 import { layoutOf } from '../../media/layouts.js';
-import type { FileHandle } from '../../volume/handle.js';
 import { Damage } from './damage.js';
-import { Breach } from './model.js';
 import type { Operation } from './operations.js';
+import { Orphanage } from './orphan.js';
 import { OutsideReader } from './outside-reader.js';
+import { Predecessor } from './predecessor.js';
 import { type Outcome, Session } from './session.js';
 import { type Phase, Striker } from './striker.js';
 import { Workload } from './workload.js';
 
+/** How the chips of a campaign live. Any of these go together. */
+export interface TrialStyle {
+  readonly torn: boolean;
+  /** Each mount makes a call or two, and most are closed. */
+  readonly shortMounts?: boolean;
+  /** The chip has hundreds of blocks, and the volume thousands of files. */
+  readonly manyFiles?: boolean;
+  /** One volume takes hundreds of cuts, in seasons of usual, long and short mounts and of crash loops. */
+  readonly longLives?: boolean;
+  /** The URL of an earlier release's main module, which formats and writes each chip first. */
+  readonly predecessor?: string;
+  /**
+   * A program that is given the chip after each cut, and must see what a read-only mount sees:
+   * boards/file-reader/example/tree.c, built for the chip's layout.
+   */
+  readonly reader?: string;
+}
+
 /** One chip's life. The same plan gives the same run. */
-export interface TrialPlan {
+export interface TrialPlan extends TrialStyle {
   readonly chip: Chip;
   readonly seed: number;
   readonly cuts: number;
-  readonly torn: boolean;
-  readonly shortMounts?: boolean;
-  /** A program that must see what a read-only mount sees. */
-  readonly reader?: string;
 }
 
 export interface TrialResult {
@@ -35,8 +49,21 @@ export interface TrialResult {
   readonly failure?: string;
 }
 
-/** Blocks that may fail in one trial. A small, full volume has the reserve for no more. */
-const FAILURES = 2;
+/** How mounts go, for a while. In a `crash loop` each is cut within its first few operations. */
+type Season = 'usual' | 'long' | 'short' | 'crash loop';
+
+const SEASONS: readonly Season[] = ['usual', 'usual', 'usual', 'short', 'short', 'crash loop', 'crash loop'];
+/** In mounts. */
+const LONGEST_SEASON = 30;
+/** The chance that a season is one long mount instead. */
+const LONG_CHANCE = 0.1;
+/** The share of an old or crowded volume's cuts that come before any format may end it. */
+const UNFORMATTED_SHARE = 0.9;
+/** The chances that a mount is preceded by a read-only one, and by a `check`. */
+const INSPECTION_CHANCE = 0.2;
+const AUDIT_CHANCE = 0.03;
+/** The chance that a mount is followed by a boot without block 0. */
+const LOST_ENVIRONMENT_CHANCE = 0.1;
 const FILLING_OPERATIONS = 25;
 /** Of the trials of short mounts. The others have the free blocks that planning ahead needs. */
 const FULL_SHARE = 0.25;
@@ -77,9 +104,9 @@ class Trial {
   readonly #session: Session;
   readonly #workload: Workload;
   readonly #trace?: (line: string) => void;
-  /** A file that was removed while it was open, and what it held. */
-  #orphan?: { handle: FileHandle; content: Buffer };
+  readonly #orphanage: Orphanage;
   readonly #damage: Damage;
+  #season: { kind: Season; mountsLeft: number } = { kind: 'usual', mountsLeft: 0 };
 
   constructor(plan: TrialPlan, trace?: (line: string) => void) {
     const { chip, seed, torn } = plan;
@@ -90,30 +117,35 @@ class Trial {
       allowTornReuse: !layoutOf(chip.geometry).knowsTornPages,
       volatileCache: torn && random.chance(0.15),
     });
-    const wearSpread = plan.shortMounts ? random.pick(BRIEF_WEAR_SPREADS) : undefined;
+    const wearSpread = plan.shortMounts || plan.longLives ? random.pick(BRIEF_WEAR_SPREADS) : undefined;
     this.#plan = plan;
     this.reader = plan.reader === undefined ? undefined : new OutsideReader(plan.reader, chip);
     this.#random = random;
     this.#trace = trace;
-    this.#workload = new Workload(random, flash);
+    this.#workload = new Workload(random, flash, plan.manyFiles);
     this.#session = new Session(flash, this.#workload.boot.read, undefined, wearSpread);
     this.#damage = new Damage(this.#session, random);
-    this.striker = new Striker(flash, random, torn, FAILURES, this.#workload.boot.hasReleases ?? false);
+    this.#orphanage = new Orphanage(this.#session, random);
+    this.striker = new Striker(flash, random, {
+      tears: torn,
+      failuresWithin: plan.longLives ? plan.cuts : 0,
+      hasReleases: this.#workload.boot.hasReleases ?? false,
+    });
   }
 
   async run(): Promise<void> {
     const session = this.#session;
-    await this.#fill();
-    for (let ambush: Phase | undefined; this.striker.cuts < this.#plan.cuts; ) {
-      if (this.#plan.shortMounts) await this.#wakeAndSleep();
-      else await this.#workUntilCutOrClosed(ambush);
+    const { cuts, longLives, manyFiles } = this.#plan;
+    await this.#begin();
+    for (let ambush: Phase | undefined; this.striker.cuts < cuts; ) {
+      this.#workload.formats = !(longLives || manyFiles) || this.striker.cuts >= cuts * UNFORMATTED_SHARE;
+      const season = this.#nextSeason();
+      if (season === 'short' || season === 'crash loop') await this.#wakeAndSleep(season);
+      else await this.#workUntilCutOrClosed(season, ambush);
       this.striker.disarm();
-      this.#orphan = undefined;
+      this.#orphanage.forget();
       ambush = this.striker.chooseAmbush();
-      this.#note('mount');
-      await this.#compare();
-      if (this.#random.chance(0.2)) await session.inspect();
-      await session.recover();
+      await this.#remount();
       if (ambush === 'scrub') await this.#damage.weaken();
     }
     if (!session.volume) return;
@@ -141,27 +173,59 @@ class Trial {
   }
 
   /** The first cut finds a volume that is full already, but for most trials of short mounts. */
-  async #fill(): Promise<void> {
+  async #begin(): Promise<void> {
+    const { predecessor, shortMounts, torn } = this.#plan;
+    if (predecessor !== undefined) {
+      const writer = new Predecessor(await import(predecessor), this.#session, this.#workload, this.#random);
+      await writer.write(torn, (doing) => this.#note(doing));
+      return this.#remount();
+    }
     await this.#perform(this.#workload.format(this.#session.now));
-    if (this.#plan.shortMounts && !this.#random.chance(FULL_SHARE)) return;
+    if (shortMounts && !this.#random.chance(FULL_SHARE)) return;
     for (let count = 0; count < FILLING_OPERATIONS; count++) await this.#perform(await this.#nextOperation());
   }
 
-  async #nextOperation(ambush?: Phase): Promise<Operation> {
+  #nextSeason(): Season {
+    const random = this.#random;
+    if (this.#plan.shortMounts) return 'short';
+    if (!this.#plan.longLives) return 'usual';
+    if (this.#season.mountsLeft === 0) {
+      if (random.chance(LONG_CHANCE)) return 'long';
+      this.#season = { kind: random.pick(SEASONS), mountsLeft: random.between(1, LONGEST_SEASON) };
+    }
+    this.#season.mountsLeft--;
+    return this.#season.kind;
+  }
+
+  async #remount(): Promise<void> {
+    const session = this.#session;
+    this.#note('mount');
+    await this.#compare();
+    if (this.#random.chance(INSPECTION_CHANCE)) await session.inspect();
+    await session.recover();
+    if (session.volume && this.#random.chance(AUDIT_CHANCE)) await session.audit(this.#plan.torn);
+    if (this.#random.chance(LOST_ENVIRONMENT_CHANCE))
+      await this.#damage.checkEnvironment(this.#workload.boot);
+  }
+
+  /** A format, where a cut has left no volume. */
+  async #nextOperation(wanted?: Phase | 'brief'): Promise<Operation> {
     const { volume, state, now } = this.#session;
     if (!volume || !state) return this.#workload.format(now);
     const { bfree, bsize } = await volume.statfs();
-    const operation = this.#workload.next(state, now, bfree * bsize, ambush);
-    await this.#tendOrphan(operation);
-    return operation;
+    return wanted === 'brief'
+      ? this.#workload.nextBrief(state, now, bfree * bsize)
+      : this.#workload.next(state, now, bfree * bsize, wanted);
   }
 
-  async #workUntilCutOrClosed(ambush?: Phase): Promise<void> {
+  async #workUntilCutOrClosed(season: 'usual' | 'long', ambush?: Phase): Promise<void> {
     const session = this.#session;
-    this.striker.arm(ambush, () => session.monitor.activities);
+    const activities = (): readonly Phase[] => session.monitor.activities;
+    if (season === 'long') this.striker.armForLong(activities);
+    else this.striker.arm(ambush, activities);
     do {
       session.now += this.#random.below(2);
-      if (session.volume && this.#random.chance(0.01)) {
+      if (season === 'usual' && session.volume && this.#random.chance(0.01)) {
         this.#note('close');
         if ((await session.close()) !== 'false alarm') return;
       }
@@ -169,53 +233,27 @@ class Trial {
   }
 
   /** A call or two, and a close. After a false alarm in the close, the mount goes on. */
-  async #wakeAndSleep(): Promise<void> {
+  async #wakeAndSleep(season: 'short' | 'crash loop'): Promise<void> {
     const session = this.#session;
-    this.striker.armBriefly(() => session.monitor.activities);
+    const activities = (): readonly Phase[] => session.monitor.activities;
+    if (season === 'short') this.striker.armBriefly(activities);
+    else this.striker.armAtOnce(activities);
     do {
       for (let calls = this.#random.between(1, 2); calls > 0 || !session.volume; calls--) {
-        const { volume, state } = session;
         session.now++;
-        const { bfree = 0, bsize = 0 } = (await volume?.statfs()) ?? {};
-        const operation =
-          volume && state
-            ? this.#workload.nextBrief(state, session.now, bfree * bsize)
-            : this.#workload.format(session.now);
-        if ((await this.#perform(operation)) === 'cut') return;
+        if ((await this.#perform(await this.#nextOperation('brief'))) === 'cut') return;
       }
       this.#note('close');
     } while ((await session.close()) === 'false alarm');
   }
 
-  /** Now and then keeps a file open across its removal, and reads it much later. */
-  async #tendOrphan({ name }: Operation): Promise<void> {
-    const { volume, state } = this.#session;
-    if (this.#orphan && (name === 'format' || this.#random.chance(0.05))) {
-      const { handle, content } = this.#orphan;
-      this.#orphan = undefined;
-      if (!content.equals(await handle.readFile()))
-        throw new Breach('a removed file changed while it was open');
-      await handle.close();
-    }
-    const path = name.slice('rm '.length);
-    const content = name.startsWith('rm ') ? state?.tree.get(path)?.content : undefined;
-    if (
-      volume &&
-      content &&
-      !this.#orphan &&
-      this.#random.chance(0.3) &&
-      (await volume.stat(path)).nlink === 1
-    )
-      this.#orphan = { handle: await volume.open(path), content };
-  }
-
   async #perform(operation: Operation): Promise<Outcome> {
+    await this.#orphanage.before(operation);
     this.#note(operation.name);
     this.operations++;
     const outcome = await this.#session.perform(operation);
     if (outcome !== 'done') this.#trace?.(`  ${outcome}`);
-    if (outcome !== 'done' && operation.name.startsWith('rm '))
-      this.#orphan = await this.#orphan?.handle.close().then(() => undefined);
+    await this.#orphanage.after(operation, outcome);
     return outcome;
   }
 

@@ -4,6 +4,7 @@ import { Random } from '../../../hal/random.js';
 import type { Detail } from '../../logfs/nodes.js';
 import { layoutOf } from '../../media/layouts.js';
 import { type BootWork, bootKitWork, flatBootWork } from './boot-work.js';
+import { drawCrowd, type Population } from './crowd.js';
 import { isFolder, type ModelState } from './model.js';
 import { type Operation, Operations, parentOf } from './operations.js';
 import { ReleaseWork } from './release-work.js';
@@ -28,6 +29,8 @@ const MODES = [0o777, 0o755, 0o750, 0o700, 0o666, 0o644, 0o555, 0o400];
 const MOST_FOLDERS = 5;
 const UNIX_MODES = [0o4755, 0o2750, 0o1777, 0o6644];
 const XATTRS = ['security.selinux', 'trusted.overlay', `trusted.${'x'.repeat(247)}`];
+/** Of attributes and of the targets of links. The longest take several frames. */
+const VALUE_LENGTHS = [1, 40, 40, 300, 1500, 4095];
 /** The share of trials with links, special files and attributes. The others keep to a volume without features. */
 const UNIX_SHARE = 0.5;
 /** The share of trials whose boot partition holds releases, on a chip with the blocks for that. */
@@ -43,8 +46,12 @@ export class Workload {
   readonly #isUnix: boolean;
   readonly #pageSize: number;
   readonly #blockSize: number;
+  readonly #crowd?: Population;
+  readonly #mostFolders: number;
+  /** Off while a volume is to grow old. */
+  formats = true;
 
-  constructor(random: Random, flash: Flash) {
+  constructor(random: Random, flash: Flash, hasManyFiles = false) {
     const { geometry } = flash;
     const supplies = {
       random,
@@ -58,6 +65,8 @@ export class Workload {
     this.#isUnix = random.chance(UNIX_SHARE);
     this.#pageSize = geometry.pageSize;
     this.#blockSize = blockSize(geometry);
+    this.#crowd = hasManyFiles ? drawCrowd(random, geometry, supplies.bytes) : undefined;
+    this.#mostFolders = hasManyFiles ? Number.POSITIVE_INFINITY : MOST_FOLDERS;
   }
 
   bytes(length: number): Buffer {
@@ -70,7 +79,8 @@ export class Workload {
   }
 
   format(now: number): Operation {
-    return Operations.format(this.boot.initial(), this.bytes(this.#size()), now);
+    const population = new Map([['/first', this.bytes(this.#size())], ...(this.#crowd ?? [])]);
+    return Operations.format(this.boot.initial(), population, now);
   }
 
   /** Calls that lead to the phase `wanted` are drawn more often. */
@@ -111,6 +121,8 @@ export class Workload {
       ],
       [10, () => make.write(target, this.bytes(random.between(1, 200)))],
       [8, () => make.writeFile(target, this.bytes(this.#size() - 1), random.chance(0.3))],
+      [folders.includes(place) ? 0 : 3, () => this.#unpack(make, place)],
+      [state.tree.has(place) ? 0 : 2, () => make.copy(file, place)],
       [freeBytes < this.#blockSize ? 12 : 2, () => make.remove(file)],
       [isEmpty(entry) ? 2 : 0, () => make.remove(entry)],
       [3, () => make.truncate(file, random.chance(0.4) ? 0 : random.below(size + 2000))],
@@ -119,7 +131,7 @@ export class Workload {
         () => make.rename(entry, place),
       ],
       [
-        folders.length < MOST_FOLDERS && !state.tree.has(place) ? 3 : 0,
+        folders.length < this.#mostFolders && !state.tree.has(place) ? 3 : 0,
         () => make.mkdir(place, random.pick(MODES)),
       ],
       [isLink ? 0 : 4, () => make.chmod(entry, random.pick(MODES), random.chance(0.2))],
@@ -133,7 +145,7 @@ export class Workload {
       [wanted === 'boot' ? 20 : isOfReleases(wanted) ? 200 : 1, () => this.boot.next(state, wanted)],
       [wanted === 'sweep' || wanted === 'checkpoint' ? 8 : 0.5, () => make.quiet('sweep')],
       [1, () => make.quiet('housekeep')],
-      [wanted === 'format' ? 4 : 0.02, () => this.format(now)],
+      [!this.formats ? 0 : wanted === 'format' ? 4 : 0.02, () => this.format(now)],
     ];
     let draw = random.fraction() * choices.reduce((sum, [weight]) => sum + weight, 0);
     for (const [weight, choose] of choices) {
@@ -141,6 +153,14 @@ export class Workload {
       if (draw < 0) return choose();
     }
     return make.quiet('sync');
+  }
+
+  /** Leaves out what came later, and formats. */
+  nextOfFirstRelease(state: ModelState, now: number, freeBytes: number): Operation {
+    for (;;) {
+      const operation = this.next(state, now, freeBytes);
+      if (!operation.needs && !operation.isNew && operation.name !== 'format') return operation;
+    }
   }
 
   /** What a device does between waking and sleeping, and now and then anything else. */
@@ -156,12 +176,21 @@ export class Workload {
     return this.next(state, now, Math.min(freeBytes, 4 * this.#blockSize));
   }
 
+  #unpack(make: Operations, path: string): Operation {
+    const random = this.#random;
+    const [uid, gid] = [random.pick(OWNERS), random.pick(OWNERS)];
+    const birth = { mode: random.pick(MODES), uid, gid, mtime: random.below(2 ** 31) };
+    const xattr = this.#isUnix
+      ? ([random.pick(XATTRS), this.bytes(random.pick(VALUE_LENGTHS))] as const)
+      : undefined;
+    return make.unpack(path, this.bytes(this.#size() - 1), birth, xattr);
+  }
+
   /** `place` is a path that a new entry can take. */
   #nextUnix(state: ModelState, make: Operations, entry: string, place: string | undefined): Operation {
     const random = this.#random;
     const node = state.tree.get(entry);
-    // The longest values take several frames.
-    const length = random.pick([1, 40, 40, 300, 1500, 4095]);
+    const length = random.pick(VALUE_LENGTHS);
     const draw = random.fraction();
     if (place === undefined || draw < 0.3) {
       const name = random.pick(XATTRS);
