@@ -1,7 +1,8 @@
+import type { Written } from './data-stream.js';
 import { pathError } from './errors.js';
 import { endOf } from './extents.js';
 import { type File, pathOf } from './nodes.js';
-import type { LogRecord, Stamp, WriteRecord } from './records.js';
+import type { LogRecord, Stamp } from './records.js';
 import type { Store } from './store.js';
 
 /** Fills as much of `into` as the file has from `position`, and gives that count. Holes read as zeros. */
@@ -45,18 +46,18 @@ export async function writeContent(
   if (data.length === 0) return;
   await store.beginWrite(file, position, data.length);
   if (first.length > 0) await store.commit(file, first);
-  const commit = (
-    done: number,
-    place: Pick<WriteRecord, 'segment' | 'at' | 'length' | 'inline'>,
-  ): Promise<void> =>
-    store.commit(file, [
-      { type: 'write', id: file.id, version: file.version, offset: position + done, ...stamp, ...place },
+  const { mtime, muid } = stamp;
+  const commit = (done: number, { segment, at, length }: Written, inline?: Uint8Array): Promise<void> => {
+    const { id, version } = file;
+    const offset = position + done;
+    return store.commit(file, [
+      { type: 'write', id, version, offset, mtime, muid, segment, at, length, inline },
     ]);
+  };
 
   const tail = data.length % store.medium.pages('data').size;
   // The whole pages need a record of their own, which may be all that is left in the log page.
-  const room =
-    store.log.inlineRoom(stamp.muid) - (tail < data.length ? rules.extentCost(stamp.muid, 0) * 3 : 0);
+  const room = store.log.inlineRoom(muid) - (tail < data.length ? rules.extentCost(muid, 0) * 3 : 0);
   const inlineBytes = !file.removed && tail <= Math.max(room, rules.inlineLimit) ? tail : 0;
   const paged = data.length - inlineBytes;
   for (let done = 0; done < paged; ) {
@@ -64,14 +65,12 @@ export async function writeContent(
     await commit(done, written);
     done += written.length;
   }
-  if (inlineBytes > 0) {
-    await commit(paged, {
-      segment: store.log.segments.lost,
-      at: 0,
-      length: inlineBytes,
-      inline: data.subarray(paged),
-    });
-  }
+  if (inlineBytes > 0)
+    await commit(
+      paged,
+      { segment: store.log.segments.lost, at: 0, length: inlineBytes },
+      data.subarray(paged),
+    );
 }
 
 /** Copies the first `length` bytes of a file, and keeps its holes. */

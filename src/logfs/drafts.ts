@@ -29,7 +29,7 @@ import {
 } from './permissions.js';
 import type { LogRecord } from './records.js';
 import type { Store } from './store.js';
-import { checkXattrs, dropCapabilities, inSteps, type Xattrs } from './xattrs.js';
+import { checkXattrs, dropCapabilities, inSteps, NO_XATTRS, type Xattrs } from './xattrs.js';
 
 /** What a draft is meant to be. What is missing is as in the file that it replaces. */
 export interface Intent {
@@ -82,7 +82,7 @@ export class Draft {
   ): Promise<Draft> {
     const { old } = findOld(store, folder, name, intent, caller);
     const parent = folder as Folder;
-    const { mode = FILE_MODE, uid, gid, mtime, xattrs = new Map() } = intent;
+    const { mode = FILE_MODE, uid, gid, mtime, xattrs } = intent;
     checkBirth(store, { folder: false, mode, uid, gid, mtime, xattrs }, caller, pathOf(parent, name));
     const birth = old
       ? { folder: false, ...ownershipAfter(old, intent, caller) }
@@ -117,7 +117,7 @@ export class Draft {
 
   async #publish(file: File, old: File | undefined, victim?: Entry): Promise<void> {
     const store = this.#store;
-    const { xattrs = new Map(), mtime } = this.#intent;
+    const { xattrs = NO_XATTRS, mtime } = this.#intent;
     const wanted = old ? ownershipAfter(old, this.#intent, this.#caller, this.#old) : file;
     const { mode, uid, gid } = wanted;
     if (mode !== file.mode || uid !== file.uid || gid !== file.gid) {

@@ -26,7 +26,7 @@ import {
   WRITE,
 } from './permissions.js';
 import type { LogRecord, RemoveRecord, Stamp, WstatRecord } from './records.js';
-import { checkXattrs, inSteps, type Xattrs } from './xattrs.js';
+import { checkXattrs, inSteps, NO_XATTRS, type Xattrs } from './xattrs.js';
 
 /** What a new node starts as. It belongs to the caller and to its folder's group, unless this says otherwise. */
 export interface Birth {
@@ -44,7 +44,7 @@ export interface Birth {
 }
 
 /** A birth that has passed its checks. */
-export type SettledBirth = Birth & { readonly uid: string; readonly gid: string };
+export type SettledBirth = Omit<Birth, 'replace'> & { readonly uid: string; readonly gid: string };
 
 /** Checks that the caller may put an entry of this name in `folder`. */
 export function checkPlace({ tree }: Changer, folder: Node, name: string, caller: Caller): Folder {
@@ -141,7 +141,8 @@ export function settleBirth(
   checkMayGive(caller, { uid, gid: gid === parent.gid ? undefined : gid }, path);
   for (const owner of [uid, gid]) checkOwner(owner);
   const mode = birth.folder && inherits ? birth.mode | SET_GROUP : grantedMode(caller, birth.mode, gid);
-  return { ...birth, uid, gid, mode };
+  const { folder, mtime, special, xattrs } = birth;
+  return { folder, mode, uid, gid, mtime, special, xattrs };
 }
 
 export function createEntry(
@@ -177,7 +178,7 @@ async function create(
   { victim, hidden = false, bytes = 0 }: { victim?: Entry; hidden?: boolean; bytes?: number },
 ): Promise<Node> {
   const { tree } = store;
-  const { folder, mode, uid, gid, special: detail, xattrs = new Map() } = birth;
+  const { folder, mode, uid, gid, special: detail, xattrs = NO_XATTRS } = birth;
   if (bytes > tree.rules.maxFileSize) throw pathError('EFBIG', pathOf(parent, finalName));
   const longest = hidden ? draftName(2 ** 32, finalName) : finalName;
   const cost = tree.rules.entryCost({ name: longest, mode, uid, gid, muid: caller.name, mtime: 0 });
@@ -189,17 +190,28 @@ async function create(
     mode: tree.modeAtBirth(parent, folder, mode) === mode ? undefined : mode,
     mtime: birth.mtime,
   };
-  const [first, ...later] = inSteps(xattrs, detailCost(detail));
-  await store.commit(parent, [
-    ...(victim ? removal(store, victim, { mtime: now, muid: caller.name }) : []),
-    { type: 'create', id, parent: parent.id, folder, name, mode, uid, gid, mtime: now, version: 0, detail },
-    ...restate(tree.rules, { id, mode, mtime: now, ctime: now }, fields, now),
-    ...(first.length > 0 ? [{ type: 'xattr', id, ctime: now, changes: first } as const] : []),
-    ...(hidden || victim ? [] : touch(store, parent, now)),
-  ]);
+  const steps = inSteps(xattrs, detailCost(detail));
+  const records = victim ? removal(store, victim, { mtime: now, muid: caller.name }) : [];
+  records.push({
+    type: 'create',
+    id,
+    parent: parent.id,
+    folder,
+    name,
+    mode,
+    uid,
+    gid,
+    mtime: now,
+    version: 0,
+    detail,
+  });
+  records.push(...restate(tree.rules, { id, mode, mtime: now, ctime: now }, fields, now));
+  if (steps[0].length > 0) records.push({ type: 'xattr', id, ctime: now, changes: steps[0] });
+  if (!hidden && !victim) records.push(...touch(store, parent, now));
+  await store.commit(parent, records);
   const node = tree.get(id) as Node;
   if (hidden) node.shownAs = finalName;
-  for (const changes of later) {
+  for (const changes of steps.slice(1)) {
     await store.begin();
     await store.commit(node, [{ type: 'xattr', id, ctime: now, changes }]);
   }

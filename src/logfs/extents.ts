@@ -1,5 +1,5 @@
 import { assert } from '../util/assert.js';
-import { type SortedMap, sortedMap } from '../util/sorted-map.js';
+import { ExtentMap } from './extent-map.js';
 import { Holding } from './ledger.js';
 import type { Extent, FileIdentity, Segment, Segments } from './segments.js';
 
@@ -18,7 +18,7 @@ export class Extents {
   readonly holding: Holding = new Holding();
   readonly #file: FileIdentity;
   readonly #segments: Segments;
-  readonly #byStart: SortedMap<Extent> = sortedMap();
+  readonly #byStart = new ExtentMap();
 
   constructor(file: FileIdentity, segments: Segments) {
     this.#file = file;
@@ -26,22 +26,20 @@ export class Extents {
   }
 
   all(): Extent[] {
-    return this.#byStart.valuesArray();
+    return this.#byStart.all();
   }
 
   overlapping(start: number, end: number): Extent[] {
-    const before = this.#byStart.nextLowerPair(start)?.[1];
-    const found = before && endOf(before) > start ? [before] : [];
-    this.#byStart.forRange(start, end, false, (_, extent) => {
-      found.push(extent);
-    });
+    const before = this.#byStart.before(start);
+    const found = this.#byStart.between(start, end);
+    if (before && endOf(before) > start) found.unshift(before);
     return found;
   }
 
   /** Trims, splits or drops whatever the new extent covers, and joins it to one that it continues. */
   insert(start: number, length: number, segment: Segment, at: number, cost: number, origin?: Segment): void {
     this.punch(start, start + length);
-    const before = this.#byStart.nextLowerPair(start)?.[1];
+    const before = this.#byStart.before(start);
     const continues =
       before?.segment === segment && endOf(before) === start && before.at + before.length === at && !origin;
     if (continues) {
@@ -67,7 +65,7 @@ export class Extents {
   }
 
   #add(extent: Extent): void {
-    this.#byStart.set(extent.start, extent);
+    this.#byStart.set(extent);
     this.#segments.attach(extent, this.holding);
   }
 

@@ -1,5 +1,6 @@
 import { LogfsError } from '../../hal/errors.js';
 import { pathError } from './errors.js';
+import { isStorableText } from './names.js';
 import { type Detail, MAX_TIME, type Node } from './nodes.js';
 import type { Extra, Rules, WstatRecord } from './records.js';
 
@@ -24,7 +25,7 @@ function checkTarget(target: string, path: string): void {
   if (typeof target !== 'string')
     throw new LogfsError('EINVAL', `a target is a string, not ${typeof target}`);
   if (target === '') throw pathError('ENOENT', path, 'a symbolic link needs a target');
-  if (/\0|\p{Cs}/u.test(target)) throw pathError('EINVAL', path, 'not a valid target for a symbolic link');
+  if (!isStorableText(target)) throw pathError('EINVAL', path, 'not a valid target for a symbolic link');
   if (Buffer.byteLength(target) > MAX_TARGET_BYTES)
     throw pathError(
       'ENAMETOOLONG',
@@ -55,15 +56,30 @@ export function restate(
   fields: Fields,
   now: number,
 ): WstatRecord[] {
-  const wstat = (values: Fields): WstatRecord[] =>
-    Object.values(values).some((value) => value !== undefined)
-      ? [{ type: 'wstat', id: node.id, ...values }]
-      : [];
-  if (!rules.holds.includes('change times')) return wstat(fields);
-  const { mtime = node.mtime, ...others } = fields;
-  const stamps = node.ctime !== now;
-  const first = stamps ? wstat({ mtime: now }) : [];
-  if (mtime === (stamps ? now : node.mtime)) return [...first, ...wstat(others)];
-  const isAlone = wstat(others).length === 0 && mtime !== now;
-  return [...first, ...wstat({ ...others, mtime, ...(isAlone && { mode: node.mode }) })];
+  const { id } = node;
+  const { parent, name, mode, uid, gid, muid } = fields;
+  const setsOthers = (parent ?? name ?? mode ?? uid ?? gid ?? muid) !== undefined;
+  const records: WstatRecord[] = [];
+  let { mtime } = fields;
+  let needsCompany = false;
+  if (rules.holds.includes('change times')) {
+    const stamps = node.ctime !== now;
+    if (stamps) records.push({ type: 'wstat', id, mtime: now });
+    mtime ??= node.mtime;
+    if (mtime === (stamps ? now : node.mtime)) mtime = undefined;
+    needsCompany = !setsOthers && mtime !== now;
+  }
+  if (setsOthers || mtime !== undefined)
+    records.push({
+      type: 'wstat',
+      id,
+      parent,
+      name,
+      mode: needsCompany ? node.mode : mode,
+      uid,
+      gid,
+      muid,
+      mtime,
+    });
+  return records;
 }

@@ -117,7 +117,7 @@ export class FileSystem {
     this.#assertInTurn();
     const file = current(opened);
     this.checkTrusted(file);
-    return readContent(this.store, file, position, into);
+    return await readContent(this.store, file, position, into);
   }
 
   /** Refuses the content or the target of a node that a lost log page may have changed. */
@@ -156,12 +156,12 @@ export class FileSystem {
   /** Begins a hidden file that `publish` puts in the place of `name`. */
   async draft(folder: Node, name: string, intent: Intent, caller: Caller): Promise<Draft> {
     this.#assertInTurn();
-    return Draft.begin(this.store, folder, name, intent, caller);
+    return await Draft.begin(this.store, folder, name, intent, caller);
   }
 
   async publish(draft: Draft): Promise<void> {
     this.#assertInTurn();
-    return draft.publish();
+    await draft.publish();
   }
 
   /** The next change removes it. */

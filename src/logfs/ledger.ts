@@ -80,7 +80,11 @@ export class Ledger {
 
   /** The most that a file can hold after a write. For a new file, its charge is then exact. */
   afterWrite(before: Readonly<Holding>, position: number, length: number): Holding {
-    const after = Object.assign(new Holding(), before);
+    const after = new Holding();
+    after.bytes = before.bytes;
+    after.extents = before.extents;
+    after.oddExtents = before.oddExtents;
+    after.inlineCost = before.inlineCost;
     if (length === 0) return after;
     const { sharesPages, inlineLimit } = this.#prices;
     const tail = length % this.#pageSize;

@@ -1,4 +1,6 @@
+/// <reference lib="es2024.string" />
 import { LogfsError } from '../../hal/errors.js';
+import { utf8Length } from '../util/bytes.js';
 import { type Entry, File } from './nodes.js';
 
 /** A file is written under such a name before it replaces another. Listings hide it, and the next writer removes it. */
@@ -12,7 +14,7 @@ export const USUAL_OWNERS_BYTES = 17;
 
 /** All short names cost the same, so that a full volume can swap one for another. */
 export function billedNameBytes(name: string): number {
-  return Math.max(SHORT_NAME_BYTES, Buffer.byteLength(name));
+  return Math.max(SHORT_NAME_BYTES, utf8Length(name));
 }
 
 export function isDraft(entry: Entry): boolean {
@@ -21,12 +23,17 @@ export function isDraft(entry: Entry): boolean {
 
 /** As long as the final name, so that a sweep can put that in the create record without growing it. */
 export function draftName(id: number, finalName: string): string {
-  return `${DRAFT_PREFIX}${id}`.padEnd(Buffer.byteLength(finalName), '_');
+  return `${DRAFT_PREFIX}${id}`.padEnd(utf8Length(finalName), '_');
+}
+
+/** UTF-8 cannot hold half of a surrogate pair, and a reader in C would stop at a zero. */
+export function isStorableText(text: string): boolean {
+  return !text.includes('\0') && text.isWellFormed();
 }
 
 /** Whether a path can reach an entry of this name, and reach nothing else by it. */
 export function isPlainName(name: string): boolean {
-  return name !== '' && name !== '.' && name !== '..' && !/[/\0]|\p{Cs}/u.test(name);
+  return name !== '' && name !== '.' && name !== '..' && !name.includes('/') && isStorableText(name);
 }
 
 /** A stand-in for a stored name that is not plain, or that another entry has too. */
@@ -35,7 +42,7 @@ export function substituteName(name: string, id: number): string {
 }
 
 export function checkName(name: string, maxBytes: number, path: string): void {
-  const bytes = Buffer.byteLength(name);
+  const bytes = utf8Length(name);
   if (bytes > maxBytes) {
     throw new LogfsError(
       'ENAMETOOLONG',
@@ -52,7 +59,7 @@ export function checkName(name: string, maxBytes: number, path: string): void {
 }
 
 export function isOwnerName(name: string): boolean {
-  return name !== '' && Buffer.byteLength(name) <= MAX_OWNER_BYTES && !/\0|\p{Cs}/u.test(name);
+  return name !== '' && utf8Length(name) <= MAX_OWNER_BYTES && isStorableText(name);
 }
 
 export function checkOwner(name: string): void {

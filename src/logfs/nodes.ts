@@ -187,11 +187,12 @@ export function current<Kind extends Entry>(entry: Kind): Kind {
 
 /** A node that has lost its own name goes by one of its hard links. */
 export function pathOf(entry: Entry, name?: string): string {
-  const names = name === undefined ? [] : [name];
-  const [first = entry] = entry.parent || entry instanceof HardLink ? [] : (entry.hardLinks ?? []);
-  for (let step: Entry | undefined = first; step && step.id !== ROOT_ID; step = step.parent)
-    names.push((step instanceof File && step.shownAs) || step.name);
-  return `/${names.reverse().join('/')}`;
+  const isNamed = entry.parent || entry instanceof HardLink || !entry.hardLinks;
+  const first: Entry | undefined = isNamed ? entry : entry.hardLinks?.values().next().value;
+  let path = name === undefined ? '' : `/${name}`;
+  for (let step = first; step && step.id !== ROOT_ID; step = step.parent)
+    path = `/${(step instanceof File && step.shownAs) || step.name}${path}`;
+  return path || '/';
 }
 
 export function depthOf(entry: Entry): number {

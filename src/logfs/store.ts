@@ -109,8 +109,9 @@ export class Store {
   /** The first step of a repair: logs as lost the ranges that read well only because records are missing. */
   async recordLosses(losses: readonly WriteRecord[]): Promise<void> {
     this.#awaitsRepair ||= losses.length > 0;
-    await this.#settle();
+    this.checkWritable();
     await this.#guarded(async () => {
+      await this.#settle();
       for (const record of losses) await this.log.append([record]);
     });
     this.#awaitsRepair = false;
@@ -118,17 +119,15 @@ export class Store {
 
   /** Settles what the last cut left, and does nothing more. */
   async #settle(): Promise<void> {
-    this.checkWritable();
-    await this.#guarded(async () => {
-      if (this.#stage !== 'settled') await this.medium.monitor.during('recovery', () => this.#recover());
-      await this.medium.tidy();
-    });
+    if (this.#stage !== 'settled') await this.medium.monitor.during('recovery', () => this.#recover());
+    await this.medium.tidy();
   }
 
   /** Settles what the last cut left, and does the upkeep that is due. Gives false if blocks are short. */
   async begin(): Promise<boolean> {
-    await this.#settle();
-    return this.#guarded(async () => {
+    this.checkWritable();
+    return await this.#guarded(async () => {
+      await this.#settle();
       assert(!this.#awaitsRepair, 'a damaged log has its losses recorded before any other change');
       for (const draft of this.abandoned) {
         const { parent } = draft;
@@ -136,7 +135,7 @@ export class Store {
           await this.log.append([{ type: 'remove', id: draft.id, mtime: parent.mtime, muid: parent.muid }]);
         this.abandoned.delete(draft);
       }
-      return this.#upkeep.prepare();
+      return await this.#upkeep.prepare();
     });
   }
 
@@ -161,11 +160,15 @@ export class Store {
   /** Applies records about `subject`, all or none. Those about a removed file are not logged. */
   async commit(subject: Node, records: readonly LogRecord[]): Promise<void> {
     assert(this.#stage === 'settled', 'a change begins before it is committed');
-    const changed = records.flatMap((record) => this.tree.touchedBy(record));
+    const changed = new Set<number>();
+    for (const record of records) for (const id of this.tree.touchedBy(record)) changed.add(id);
     if (subject.removed) for (const record of records) this.tree.apply(record);
     else await this.#guarded(() => this.log.append(records));
-    for (const node of new Set([subject, ...changed.map((id) => this.tree.get(id))]))
-      if (node) node.revision++;
+    subject.revision++;
+    for (const id of changed) {
+      const node = this.tree.get(id);
+      if (node && node !== subject) node.revision++;
+    }
   }
 
   /** Programs as much of `data` as one block takes. The caller commits a record for it before the next call. */

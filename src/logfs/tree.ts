@@ -15,19 +15,18 @@ import {
   ROOT_ID,
   Special,
 } from './nodes.js';
-import {
-  ATTRIBUTES,
-  type CreateRecord,
-  type InheritRecord,
-  type LinkRecord,
-  type LogRecord,
-  type RemoveRecord,
-  type Rules,
-  type Stamp,
-  type TruncateRecord,
-  type WriteRecord,
-  type WstatRecord,
-  type XattrRecord,
+import type {
+  CreateRecord,
+  InheritRecord,
+  LinkRecord,
+  LogRecord,
+  RemoveRecord,
+  Rules,
+  Stamp,
+  TruncateRecord,
+  WriteRecord,
+  WstatRecord,
+  XattrRecord,
 } from './records.js';
 import type { Segment, Segments } from './segments.js';
 
@@ -218,16 +217,23 @@ export class FileTree {
     const from = entry.parent;
     const to = record.parent === undefined ? from : this.get(record.parent);
     if (to !== from && (!from || !(to instanceof Folder) || isWithin(to, entry))) return false;
-    const fields = ATTRIBUTES.filter((field) => record[field] !== undefined);
-    if (entry instanceof HardLink && fields.some((field) => field !== 'name')) return false;
-    const relinks = from && (to !== from || (record.name ?? entry.name) !== entry.name);
+    const { name = entry.name, mode, uid, gid, muid, mtime } = record;
+    const setsOthers = (mode ?? uid ?? gid ?? muid) !== undefined;
+    if (entry instanceof HardLink && (setsOthers || mtime !== undefined)) return false;
+    const relinks = from && (to !== from || name !== entry.name);
+    const { node } = entry;
     this.#charge(entry, -1);
     if (relinks) this.#leave(entry, from);
-    for (const field of fields) Object.assign(entry, { [field]: record[field] });
+    entry.name = name;
+    node.mode = mode ?? node.mode;
+    node.uid = uid ?? node.uid;
+    node.gid = gid ?? node.gid;
+    node.muid = muid ?? node.muid;
+    node.mtime = mtime ?? node.mtime;
     if (relinks) this.#enter(entry, to as Folder);
     this.#charge(entry, 1);
-    if (record.mtime !== undefined && fields.length === 1 && record.parent === undefined)
-      entry.node.ctime = record.mtime;
+    if (mtime !== undefined && !setsOthers && (record.name ?? record.parent) === undefined)
+      node.ctime = mtime;
     return true;
   }
 

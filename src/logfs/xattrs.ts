@@ -2,6 +2,7 @@ import type { Changer } from './changer.js';
 import { xattrCost, xattrsCost } from './costs.js';
 import { pathError } from './errors.js';
 import { checkHolds } from './extras.js';
+import { isStorableText } from './names.js';
 import { Folder, type Node, pathOf, Special, STICKY } from './nodes.js';
 import { type Caller, checkOwnership, checkRights, isUnchecked, READ, WRITE } from './permissions.js';
 import type { Rules, XattrChange, XattrRecord } from './records.js';
@@ -18,6 +19,8 @@ const CAPABILITIES = 'security.capability';
 
 export type Xattrs = ReadonlyMap<string, Uint8Array>;
 
+export const NO_XATTRS: Xattrs = new Map();
+
 export interface XattrConditions {
   /** Refuses an attribute that exists, with `EEXIST`. */
   readonly mustBeNew?: boolean;
@@ -32,7 +35,7 @@ function namespaceOf(name: string): string {
 
 function checkXattrName(rules: Rules, name: string, path: string): void {
   checkHolds(rules, 'extended attributes', path);
-  if (typeof name !== 'string' || name === '' || /\0|\p{Cs}/u.test(name))
+  if (typeof name !== 'string' || name === '' || !isStorableText(name))
     throw pathError('EINVAL', path, 'not a valid name for an extended attribute');
   if (Buffer.byteLength(name) > MAX_XATTR_NAME_BYTES)
     throw pathError(

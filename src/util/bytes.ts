@@ -21,6 +21,19 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+/** Beyond this, a call into Node costs less than a loop. */
+const SHORT_TEXT = 32;
+
+function isShortAscii(text: string): boolean {
+  if (text.length > SHORT_TEXT) return false;
+  for (let index = 0; index < text.length; index++) if (text.charCodeAt(index) > 127) return false;
+  return true;
+}
+
+export function utf8Length(text: string): number {
+  return isShortAscii(text) ? text.length : Buffer.byteLength(text);
+}
+
 export function zeroBits(byte: number): number {
   return oneBits(~byte & 0xff);
 }
@@ -74,7 +87,7 @@ export class ByteWriter {
   varint(value: number): this {
     const buffer = this.#room(8);
     let rest = value;
-    for (; rest >= 128; rest = Math.floor(rest / 128)) buffer[this.length++] = 128 + (rest % 128);
+    for (; rest >= 128; rest = Math.floor(rest / 128)) buffer[this.length++] = 128 | (rest & 127);
     buffer[this.length++] = rest;
     return this;
   }
@@ -92,10 +105,15 @@ export class ByteWriter {
 
   /** UTF-8 after its length: a varint, or an integer of `prefixSize` bytes. */
   text(text: string, prefixSize?: number): this {
-    const size = Buffer.byteLength(text);
+    const isPlain = isShortAscii(text);
+    const size = isPlain ? text.length : Buffer.byteLength(text);
     if (prefixSize) this.uint(size, prefixSize);
     else this.varint(size);
-    this.length += this.#room(size).write(text, this.length);
+    const buffer = this.#room(size);
+    if (isPlain)
+      for (let index = 0; index < size; index++) buffer[this.length + index] = text.charCodeAt(index);
+    else buffer.write(text, this.length);
+    this.length += size;
     return this;
   }
 

@@ -97,7 +97,8 @@ export function checkSignal(signal: AbortSignal | undefined): void {
 }
 
 export function secondsOf(time: Time): number {
-  const seconds = time instanceof Date ? time.getTime() / 1000 : Number(String(time).trim() || undefined);
+  const given = time instanceof Date ? time.getTime() / 1000 : time;
+  const seconds = typeof given === 'number' ? given : Number(String(given).trim() || undefined);
   if (!Number.isFinite(seconds)) throw invalid('a time', time);
   return Math.floor(seconds);
 }
@@ -153,8 +154,16 @@ function accessOfBits(flags: number): Access {
   };
 }
 
+const knownAccesses = new Map<Flags, Access>();
+
 export function accessOf(flags: Flags): Access {
-  if (typeof flags === 'number') return accessOfBits(flags);
+  const access =
+    knownAccesses.get(flags) ?? (typeof flags === 'number' ? accessOfBits(flags) : accessOfLetters(flags));
+  knownAccesses.set(flags, access);
+  return access;
+}
+
+function accessOfLetters(flags: string): Access {
   if (!/^(r|[wa]x?|x[wa])\+?$/.test(flags))
     throw invalid('a way to open a file (r, r+, w, wx, w+, a, ax, a+)', flags);
   const has = (letter: string): boolean => flags.includes(letter);

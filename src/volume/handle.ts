@@ -112,9 +112,8 @@ export class FileHandle {
     position?: number | null,
   ): Promise<{ bytesRead: number; buffer: ArrayBufferView }> {
     return this.#run('reads', async (file, files) => {
-      const { buffer = Buffer.alloc(DEFAULT_READ), ...wanted } = isContent(first)
-        ? { ...rangeFrom(offset, length, position), buffer: first }
-        : { ...first };
+      const wanted = isContent(first) ? rangeFrom(offset, length, position) : (first ?? {});
+      const { buffer = Buffer.alloc(DEFAULT_READ) } = isContent(first) ? { buffer: first } : (first ?? {});
       if (!ArrayBuffer.isView(buffer)) throw new LogfsError('EINVAL', 'a read needs a buffer to fill');
       const range = rangeOf(bytesOf(buffer), wanted);
       const bytesRead = await files.read(file, range.position ?? this.#position, range.bytes);

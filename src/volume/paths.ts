@@ -11,7 +11,14 @@ const MOST_LINKS = 40;
 export function namesOf(path: string): string[] {
   if (typeof path !== 'string') throw new LogfsError('EINVAL', `a path is a string, not ${typeof path}`);
   if (path === '') throw pathError('ENOENT', "''");
-  return path.split('/').filter((name) => name !== '' && name !== '.');
+  const names: string[] = [];
+  for (let start = 0, end = 0; start < path.length; start = end + 1) {
+    end = path.indexOf('/', start);
+    if (end < 0) end = path.length;
+    const name = path.slice(start, end);
+    if (name !== '' && name !== '.') names.push(name);
+  }
+  return names;
 }
 
 /** A path that ends in `/` or `/.` can only be that of a folder. */

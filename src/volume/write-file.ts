@@ -53,7 +53,8 @@ export async function replaceFile(
   let draft: Draft | undefined;
 
   async function begin(size: number): Promise<Draft> {
-    const intent = { ...birthOf(options), size, mustBeNew, replace };
+    const { mode, uid, gid, mtime, xattrs } = birthOf(options);
+    const intent = { mode, uid, gid, mtime, xattrs, size, mustBeNew, replace };
     const { folder, name, entry } = locateFile(files, path, caller, {
       mustBeNew,
       follows: follows && !replace,

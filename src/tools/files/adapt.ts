@@ -50,7 +50,7 @@ export function adaptTree(tree: SourceTree, rules: Rules, options: JobOptions): 
       giveUp(source, 'extended attributes', false);
       xattrs = undefined;
     }
-    return { ...node, mode, xattrs };
+    return mode === node.mode && xattrs === node.xattrs ? node : { ...node, mode, xattrs };
   }
 
   const entries = tree.entries.map((entry): SourceEntry => {
@@ -60,7 +60,8 @@ export function adaptTree(tree: SourceTree, rules: Rules, options: JobOptions): 
       copiesLinks = true;
     } else if (first && tree.archive && !tree.dereference)
       refuse(`${entry.source} is a hard link to ${first.source}`, 'dereference');
-    const adapted = { ...entry, node: first ? { ...first.node } : adaptNode(entry) };
+    const node = first ? { ...first.node } : adaptNode(entry);
+    const adapted = node === entry.node ? entry : { ...entry, node };
     if (!first) firstNames.set(entry.node, adapted);
     return adapted;
   });

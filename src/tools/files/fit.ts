@@ -69,25 +69,23 @@ export function checkTreeFits(
   return tree;
 }
 
-function birthOf({
-  kind,
-  mode,
-  uid,
-  gid,
-  xattrs = {},
-  target = '',
-  major = 0,
-  minor = 0,
-}: SourceNode): Birth {
+function birthOf({ kind, mode, uid, gid, xattrs, target = '', major = 0, minor = 0 }: SourceNode): Birth {
   let special: Detail | undefined;
   if (kind === 'symlink') special = { type: kind, target };
   else if (isDevice(kind)) special = { type: kind, major, minor };
   else if (kind === 'fifo' || kind === 'socket') special = { type: kind };
-  return { folder: kind === 'folder', mode, uid, gid, special, xattrs: new Map(Object.entries(xattrs)) };
+  return {
+    folder: kind === 'folder',
+    mode,
+    uid,
+    gid,
+    special,
+    xattrs: xattrs && new Map(Object.entries(xattrs)),
+  };
 }
 
 /** The entry at a path if there is one, and the last folder on the way there that exists. */
-function whatIsAt({ tree }: Store, path: string): { folder: Folder; old?: Node } {
+export function whatIsAt({ tree }: Store, path: string): { folder: Folder; old?: Node } {
   const names = namesOf(path);
   if (names.length > MAX_DEPTH) throw tooDeep(path);
   let folder = tree.root;

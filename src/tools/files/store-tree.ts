@@ -1,8 +1,9 @@
+import { File } from '../../logfs/nodes.js';
 import type { Files } from '../../volume/files.js';
 import { type Heed, heeding } from '../heed.js';
-import { checkTreeFits } from './fit.js';
+import { checkTreeFits, whatIsAt } from './fit.js';
 import type { JobOptions } from './job.js';
-import { isShared, lstatIfThere, placeForCopy } from './paths.js';
+import { lstatIfThere, placeForCopy } from './paths.js';
 import { CHUNK_BYTES } from './reading.js';
 import { bytesOf, placeOf, type SourceNode, type SourceTree } from './source-tree.js';
 
@@ -87,7 +88,7 @@ class Storing {
   async #file(place: string, node: SourceNode): Promise<void> {
     const { size, mode, mtime, uid, gid, xattrs } = node;
     // A plain file that gets new content and no new owner keeps its own.
-    const replace = uid !== undefined || isShared(await lstatIfThere(this.#files, place));
+    const replace = uid !== undefined || (await this.#isShared(place));
     const chunks = node.read?.(this.#buffer) as Generator<Buffer>;
     try {
       const first: Buffer = chunks.next().value;
@@ -97,6 +98,13 @@ class Storing {
     } finally {
       chunks.return(undefined);
     }
+  }
+
+  /** Most names are free, and `lstat` would make an error for each. */
+  async #isShared(place: string): Promise<boolean> {
+    const { mounted } = this.#files;
+    const { old } = await mounted.run(() => whatIsAt(mounted.store, place));
+    return old !== undefined && (!(old instanceof File) || old.linkCount > 1);
   }
 
   async *#streamed(first: Buffer, rest: Iterable<Buffer>): AsyncGenerator<Buffer> {

@@ -62,9 +62,9 @@ async function entriesOf(files: Files, folder: string): Promise<Omit<Step, 'ente
 /** The last step comes first. */
 function stepsFor(entries: readonly Omit<Step, 'enters'>[], order: WalkOptions['order']): Step[] {
   const ofFolder = order === 'content first' ? [true, false] : [false, true];
-  const steps = entries.flatMap((entry) =>
-    (entry.stats.isDirectory() ? ofFolder : [false]).map((enters) => ({ ...entry, enters })),
-  );
+  const steps: Step[] = [];
+  for (const { name, stats } of entries)
+    for (const enters of stats.isDirectory() ? ofFolder : [false]) steps.push({ name, stats, enters });
   if (order !== 'bytes') return steps.reverse();
   return steps
     .map((step) => ({ step, key: Buffer.from(step.enters ? `${step.name}/` : step.name) }))
