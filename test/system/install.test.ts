@@ -98,6 +98,7 @@ async function expectWorkingLibrary({ folder }: Install) {
     sound: true,
     env: { bootdelay: '3' },
     fatType: 12,
+    caught: ["writeFile('/data', 'content')", expect.stringMatching(/^\/.*\/main\.js:\d+:\d+$/)],
   });
 }
 

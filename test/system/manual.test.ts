@@ -45,6 +45,7 @@ const RUNNERS: Record<string, Record<string, string>> = {
   'docs/raw-chips.md': { sh: HERE, ts: HERE },
   'docs/root-file-systems.md': { sh: HERE, ts: HERE },
   'docs/spi.md': { sh: 'system/manual-hardware.test.ts', ts: 'system/manual-hardware.test.ts' },
+  'docs/testing.md': { ts: HERE },
 };
 
 /** GitHub's name for each heading. */
@@ -197,6 +198,16 @@ it('the examples of FAT work', () => {
   writeFileSync(join(folder, 'boot/config.txt'), 'quiet');
   expect(follow('docs/fat.md', folder)).toMatch(/^boot\.img: FAT16.*'boeckmann-exact' +│ 9 +│ 2847 /s);
   expect(readVolume(join(folder, 'boot.img')).files).toEqual({ 'config.txt': 'quiet' });
+});
+
+it('the test kit catches the mistake on its page, and passes the fix', () => {
+  const folder = scratchFolder();
+  const [mistake, ...rest] = examplesOf('docs/testing.md', 'ts').map(({ code }) => runProgram(code, folder));
+  expect(textOf('docs/testing.md')).toContain(
+    `\`\`\`text\n${mistake.replace(/ at .*example/, ' at example')}\`\`\``,
+  );
+  expect(mistake).toContain('no such file');
+  expect(rest).toEqual([expect.stringMatching(/pass 1\b/), 'late:end\n']);
 });
 
 it('the campaign of the promises runs, with fewer cuts', () => {

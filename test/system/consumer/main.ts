@@ -3,6 +3,7 @@ import { check, format, LogfsError, mount, type Volume } from 'logfs';
 import { type BootReader, openBootReader } from 'logfs/boot';
 import { type FatLayout, planFat } from 'logfs/fat';
 import { checkConformance, Gate } from 'logfs/hal';
+import { type CutFailure, type CutOptions, cutEverywhere } from 'logfs/testing';
 import { blankBlocks, RamFlash } from './ram-flash.js';
 
 const { passed } = await checkConformance(() => new RamFlash(blankBlocks()));
@@ -24,6 +25,20 @@ const greeting: string = await second.readFile('/greeting', 'utf8');
 const missing = await second.stat(7).catch((error: unknown) => error instanceof LogfsError);
 await second.close();
 
+const wrongOrder: CutOptions = {
+  chip: '2048+64x64x32',
+  torn: true,
+  replay: process.env.REPLAY,
+  async work(volume) {
+    await volume.writeFile('/index', 'data');
+    await volume.writeFile('/data', 'content');
+  },
+  async verify(volume) {
+    if ((await volume.readdir('/')).includes('index')) await volume.stat('/data');
+  },
+};
+const last: CutFailure | undefined = (await cutEverywhere(wrongOrder)).failures.at(-1);
+
 const reader: BootReader = await openBootReader(new RamFlash(blocks));
 const fat: FatLayout = planFat(2880);
 console.log(
@@ -35,5 +50,6 @@ console.log(
     sound: (await check(new RamFlash(blocks))).ok,
     env: await reader.env(),
     fatType: fat.type,
+    caught: [last?.call, last?.place],
   }),
 );

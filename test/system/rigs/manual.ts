@@ -16,6 +16,7 @@ const MODULES: Record<string, string> = {
   'logfs/boot': 'src/boot/index.js',
   'logfs/fat': 'src/fat/index.js',
   'logfs/hal': 'src/hal.js',
+  'logfs/testing': 'src/testing.js',
 };
 
 export const CODE_BLOCK = /^```(\w*)\r?\n(.*?)^```/gms;
