@@ -13,7 +13,7 @@ const EXHAUSTIVE = [
   'test/formats/journaled.test.ts',
   'test/logfs/model.test.ts',
   'test/logfs/logs/inferno/{images,replay}.test.ts',
-  'test/media/{detect,place}.test.ts',
+  'test/media/detect.test.ts',
   'test/ninep/crowd.test.ts',
   'test/tools/chip/flash.test.ts',
   'test/volume/{format,gate}.test.ts',

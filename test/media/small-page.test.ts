@@ -1,9 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
 import { format, mount } from '../../src/index.js';
-import { chip, formatted, randomBytes, SMALL_CHIPS } from '../rigs/chips.js';
+import { chip, formatted, randomBytes, SMALL, SMALL_CHIPS } from '../rigs/chips.js';
 import { readInferno, spareOf, TAG, tagged } from '../rigs/inferno-reader.js';
 import { duplicate, freshVolume, rawPage, setBlock } from '../rigs/inferno-writer.js';
+import { blank, blocksFrom, chipOf, loader } from '../rigs/places.js';
 import { snapshot } from '../rigs/tree.js';
 import { cutsOf, expectToWorkOn, populated, rawBlock, treeOn, writesOf } from '../rigs/volumes.js';
 
@@ -224,4 +225,19 @@ describe.each(SMALL_CHIPS)('$name', (spec) => {
 it('a chip that allows one program of the data and two of the spare is never given more', async () => {
   const { flash, tree } = await populated(chip('512+16x32x40', { programsPerPage: 2 }));
   await expectToWorkOn(flash, tree);
+});
+
+it('a volume at home is written although cuts have spoilt the blocks at both of its ends', async () => {
+  const { flash, volume } = await formatted(SMALL);
+  await volume.boot.write(randomBytes(100), 0);
+  await volume.writeFile('/file', 'content');
+  const tree = await snapshot(volume);
+  await volume.close();
+  const last = SMALL.geometry.blocks - 1;
+  expect([0, last].map((block) => spareOf(flash, block).tag)).toEqual([TAG.free, TAG.free]);
+  const spoilt = [loader(SMALL, 1), blocksFrom(flash, 1, last - 1), loader(SMALL, 1)];
+  await expectToWorkOn(chipOf(SMALL, ...spoilt), tree);
+  await expectToWorkOn(chipOf(SMALL, ...spoilt, loader(SMALL, 4)), tree);
+  // Here it may as well start at block 1, after another system's block.
+  await expect(mount(chipOf(SMALL, ...spoilt, blank(SMALL, 4)))).rejects.toThrow(/where the volume starts/);
 });

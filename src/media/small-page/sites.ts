@@ -98,11 +98,10 @@ async function place(chip: Stretches, copy: Copy, all: readonly Copy[]): Promise
       ),
       (start) => -chip.strangersAtEnds(at(start)).length,
     );
-    const strangers = chip.strangersAtEnds(at(starts[0]));
     const isUnsure =
       starts[0] === home
-        ? (await chip.holdingData(strangers)).length > 1
-        : strangers.length > (starts.length > 1 ? 0 : 1);
+        ? await chip.fitsBetterElsewhere(at(home), fullest.map(at))
+        : chip.strangersAtEnds(at(starts[0])).length > (starts.length > 1 ? 0 : 1);
     return isUnsure ? site(starts, 'edge') : site(starts, undefined, (start) => fullest.includes(start));
   }
 
@@ -156,12 +155,23 @@ class Stretches {
     return this.#frayedEnds(region).filter((physical) => !isMarkedBad(this.ends[physical]));
   }
 
-  async looksWhole(region: Region): Promise<boolean> {
-    if (this.#frayedEnds(region).length > FRAYED_END) return false;
-    return (await this.holdingData(this.strangersAtEnds(region))).length === 0;
+  /** Cuts can leave data in any number of strangers. Several are a doubt only if another place explains them. */
+  async fitsBetterElsewhere(home: Region, others: readonly Region[]): Promise<boolean> {
+    const spoilt = async (region: Region): Promise<number> =>
+      (await this.#holdingData(this.strangersAtEnds(region))).length;
+    const atHome = await spoilt(home);
+    for (const other of atHome > 1 ? others : []) {
+      if (other.firstBlock + other.blocks <= this.ends.length && (await spoilt(other)) < atHome) return true;
+    }
+    return false;
   }
 
-  async holdingData(blocks: readonly number[]): Promise<number[]> {
+  async looksWhole(region: Region): Promise<boolean> {
+    if (this.#frayedEnds(region).length > FRAYED_END) return false;
+    return (await this.#holdingData(this.strangersAtEnds(region))).length === 0;
+  }
+
+  async #holdingData(blocks: readonly number[]): Promise<number[]> {
     const found: number[] = [];
     const page = Buffer.allocUnsafe(RAW_SIZE);
     for (const physical of blocks) {
