@@ -35,11 +35,14 @@ export interface CampaignReport {
   readonly failed: readonly { readonly seed: number; readonly cuts: number; readonly reason: string }[];
 }
 
-/** A trial is short, so that a failure is quick to replay. */
-const CUTS_A_TRIAL = { usual: 25, long: 400 };
 const BLOCKS = { usual: 36, crowded: 300 };
 /** Small blocks come in greater numbers. */
 const LEAST_BYTES = { usual: 2 ** 19, crowded: 2 ** 21 };
+
+/** A trial is short, so that a failure is quick to replay. */
+export function cutsEachTrial({ longLives }: TrialStyle): number {
+  return longLives ? 400 : 25;
+}
 
 /** Few enough blocks that the volume is always nearly full. */
 export function shrunk(chip: Chip, { manyFiles }: Pick<TrialStyle, 'manyFiles'> = {}): Chip {
@@ -63,7 +66,7 @@ export async function runCampaign(fullChip: Chip, options: CampaignOptions): Pro
     shard = { index: 0, count: 1 },
   } = options;
   const style: TrialStyle = { torn, shortMounts, manyFiles, longLives, predecessor, reader };
-  const cutsEach = CUTS_A_TRIAL[longLives ? 'long' : 'usual'];
+  const cutsEach = cutsEachTrial(style);
   const trials = Math.ceil(options.cuts / cutsEach);
   const planOf = (index: number): TrialPlan => {
     const cuts = Math.min(cutsEach, options.cuts - index * cutsEach);

@@ -61,7 +61,7 @@ export class ReleaseWork implements BootWork {
   async checkWithoutFirst(boot: BootReader): Promise<void> {
     // A partition that has never had a release may have no second copy yet.
     if (this.#mirrored.includes(NONE)) return;
-    const found = await loadRelease(boot, {});
+    const found = await loadConfirmed(boot);
     if (!this.#mirrored.some((release) => release.equals(found)))
       throw new Breach('without block 0, a bootloader does not find the confirmed release');
   }

@@ -149,6 +149,7 @@ export class Session {
   }
 
   async #format(options: FormatOptions): Promise<Volume> {
+    this.monitor = new Monitor();
     this.volume = await format(this.flash, { ...this.options, ...options });
     return this.volume;
   }
