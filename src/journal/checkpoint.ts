@@ -26,6 +26,11 @@ export interface Checkpoint {
   readonly snapshot: Uint8Array;
 }
 
+export interface StoredCheckpoint {
+  readonly checkpoint: Checkpoint;
+  readonly blocks: Block[];
+}
+
 const LENGTH_SIZE = 4;
 
 function encodeCheckpoint(checkpoint: Checkpoint, region: Region): Buffer {
@@ -65,7 +70,7 @@ function decodeCheckpoint(bytes: Uint8Array, region: Region, logPages: number): 
 export async function readCheckpoint(
   medium: Medium,
   part: (index: number) => Block | undefined,
-): Promise<{ checkpoint: Checkpoint; blocks: Block[] } | undefined> {
+): Promise<StoredCheckpoint | undefined> {
   const { size, count } = medium.pages('checkpoint');
   const pieces: Buffer[] = [];
   const blocks: Block[] = [];
@@ -106,7 +111,7 @@ export async function writeCheckpoint(
   medium: Medium,
   describe: () => Checkpoint,
   reserve: (label: number) => Block = (label) => reservePart(medium, label),
-): Promise<{ checkpoint: Checkpoint; blocks: Block[] }> {
+): Promise<StoredCheckpoint> {
   const capacity = medium.capacity('checkpoint');
   for (;;) {
     const checkpoint = describe();

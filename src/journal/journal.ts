@@ -8,8 +8,8 @@ import { cutOffAnchors } from './append/cut-off-anchors.js';
 import { type Batch, EMPTY_BATCH, FrameMaker, LEASE } from './append/frame-maker.js';
 import { type FoundCheckpoints, KeptCheckpoints } from './append/kept-checkpoints.js';
 import { type FoundLog, LogWriter, type Place } from './append/log-writer.js';
-import type { ShortCuts } from './append/short-cuts.js';
-import type { StoredFrame } from './frame.js';
+import type { ContestedClose, ShortCuts } from './append/short-cuts.js';
+import { hasRecords, RECORDS_AT, type StoredFrame } from './frame.js';
 
 /** Where a journal begins: at what a mount found, or at the first checkpoint of a format. */
 export interface JournalStart {
@@ -22,6 +22,7 @@ export interface JournalStart {
   /** How many sequence numbers to skip, since a cut may hide blocks that have them. */
   readonly hiddenSequences: number;
   readonly shortCuts: ShortCuts;
+  readonly contestedClose?: ContestedClose;
   readonly unsettled: readonly StoredFrame[];
   /** The blocks were found by their tags, and not by way of an anchor. */
   readonly scanned: boolean;
@@ -55,8 +56,7 @@ export class Journal {
   #hiddenSequences: number;
   /** The first of the skipped sequence numbers that no hidden block can have. */
   readonly #unusedSequences: number;
-  /** The last writer did not close the volume, so this mount too may well be cut. */
-  readonly #followsCut: boolean;
+  readonly #contestedClose?: ContestedClose;
   #resumed = false;
   /** A close has begun. If the mount goes on after all, a frame must show that before a block is programmed. */
   #owesFrame = false;
@@ -81,7 +81,7 @@ export class Journal {
     this.#unusedSequences = medium.nextSequence + start.hiddenSequences / 2;
     this.#falseStarts = [...start.falseStarts];
     this.#unsettled = start.unsettled;
-    this.#followsCut = !start.checkpoints.current.formatting && !start.unsettled.at(-1)?.seals;
+    this.#contestedClose = start.contestedClose;
     this.#formatting = start.checkpoints.current.formatting ?? false;
     this.#scanned = start.scanned;
     medium.onShortage(() => this.#shed());
@@ -142,9 +142,9 @@ export class Journal {
 
   /**
    * The first write of a mount, after which every later mount reads the log alike. The last unsettled frame changes
-   * the files `touched`. Gives the places that the unsettled frames now have.
+   * the files `touched`. Gives the place that this frame now has.
    */
-  async resume(touched: readonly number[] | undefined): Promise<Place[]> {
+  async resume(touched: readonly number[] | undefined): Promise<Place | undefined> {
     const { medium } = this;
     assert(!this.#resumed, 'a mount settles the log once');
     // Any read since the mount may have shown that the blocks are not where the proofs had them.
@@ -152,15 +152,16 @@ export class Journal {
     const { seal, planned, anchor } = this.#shortCuts;
     this.#shortCuts = { planned: [] };
     this.#frames.follow(touched);
-    const places = seal && (await this.#log.wake(seal)) ? [seal] : await this.#settleInNewBlock(planned);
+    const place = seal && (await this.#log.wake(seal)) ? seal : await this.#settleInNewBlock(planned);
     this.#unsettled = [];
     this.#resumed = true;
+    this.#checkpoints.frameWritten();
     // Only now would the next mount see that this one may have programmed the anchor's next page.
     if (anchor) this.#anchors.reopen(anchor.block, anchor.page);
     medium.markSettled();
     // During a format, the held blocks are the ones at the end of the volume that it leaves blank.
     if (!this.#formatting) medium.pool.releaseHeld();
-    return places;
+    return place;
   }
 
   /** Writes one frame, durably and after all that was programmed before. */
@@ -172,6 +173,7 @@ export class Journal {
     while (!this.#frames.notesFit(batch.records.length)) await this.#log.write([EMPTY_BATCH]);
     const [place] = await this.#log.write([batch]);
     this.#owesFrame = false;
+    this.#checkpoints.frameWritten();
     return place;
   }
 
@@ -202,17 +204,13 @@ export class Journal {
     assert(this.#resumed, 'the log is settled before a checkpoint is made of it');
     await this.#syncAnchor();
     const parts = this.#partsOf(snapshot);
-    while (this.#owesFrame || this.#frames.lacksLease(parts + 1))
+    while (this.#owesFrame || this.#checkpoints.awaitsFrame || this.#frames.lacksLease(parts + 1))
       await this.append({ ...EMPTY_BATCH, lease: parts + LEASE });
     await this.#checkpoints.add(snapshot, this.#log.position, this.#formatting);
     this.#scanned = false;
     this.#log.trim(this.#checkpoints.oldestLogSequence);
     this.#plan(Math.max(this.span - 1, this.#shortMounts), 0);
     await this.#syncAnchor();
-    // With no anchor, only a later frame in the open block shows that the checkpoint is whole. Without that proof,
-    // mounts that are each cut after one checkpoint would never let go of the log.
-    if (this.#followsCut && !this.#anchors.leads && this.#log.hasOpenPage)
-      await this.append({ ...EMPTY_BATCH, lease: 0 });
   }
 
   /** Writes no more to a block. The journal lets go of it after at most two more checkpoints. */
@@ -244,11 +242,12 @@ export class Journal {
   }
 
   /** Writes the unsettled frames again in a block of this mount's own, which `planned` names or else a new anchor. */
-  async #settleInNewBlock(planned: readonly Block[]): Promise<Place[]> {
+  async #settleInNewBlock(planned: readonly Block[]): Promise<Place | undefined> {
     const { medium, unsettled } = this;
     medium.skipToSequence(Math.min(medium.nextSequence + this.#hiddenSequences, MAX_SEQUENCE + 1));
     this.#hiddenSequences = 0;
     await this.#anchors.eraseOlder();
+    const spared = await this.#undoClose();
     this.#log.adoptPlanned(planned);
     if (planned.length > 0) this.#anchorIsStale = false;
     else this.#plan(this.#shortMounts, 1);
@@ -260,8 +259,22 @@ export class Journal {
     const copies = unsettled.map((frame) => frame.bytes);
     // With no new anchor, it takes a new frame to record the sequence numbers that were skipped.
     const places = await this.#log.write(planned.length > 0 ? [EMPTY_BATCH] : [], copies);
-    if (unsettled.length === 2) this.#log.unpin(unsettled[0].block);
-    return places.slice(0, unsettled.length);
+    const repeatsWholeBlock = unsettled[0]?.offset === RECORDS_AT && !unsettled.some(hasRecords);
+    if (repeatsWholeBlock) this.#log.unpin(unsettled[0].block);
+    for (const block of spared) medium.release(block);
+    return places[unsettled.length - 1];
+  }
+
+  /** Erases the anchor of a contested close. If that fails, it gives the rivals, and they are no longer free. */
+  async #undoClose(): Promise<readonly Block[]> {
+    if (!this.#contestedClose) return [];
+    const { medium } = this;
+    const { witness, rivals } = this.#contestedClose;
+    if (medium.pool.state(witness) === 'dirty') await medium.eraseAhead(witness);
+    await medium.flash.sync();
+    if (medium.pool.state(witness) !== 'bad') return [];
+    for (const block of rivals) medium.pool.set(block.physical, block);
+    return rivals;
   }
 
   /** How many log blocks to plan for later mounts, on the guess that they will be as short as this one. */

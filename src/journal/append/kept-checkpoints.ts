@@ -3,6 +3,12 @@ import type { TaggedMedium } from '../../media/tagged/medium.js';
 import { assert } from '../../util/assert.js';
 import { type Checkpoint, type Position, withTable, writeCheckpoint } from '../checkpoint.js';
 
+/**
+ * Who knows that no cut has torn a checkpoint. Its fallback is given up only once `all mounts` do: a mount in doubt
+ * would go back to that fallback, and give up the checkpoint.
+ */
+export type KnownWholeTo = 'this mount' | 'all mounts';
+
 /** A checkpoint on flash. */
 export interface KeptCheckpoint {
   readonly blocks: readonly Block[];
@@ -12,29 +18,31 @@ export interface KeptCheckpoint {
   readonly formatting?: boolean;
   /** Kept where anchors name checkpoints, since a copy may then be needed at any time. */
   readonly content?: Checkpoint;
-  /** It is known that no cut has torn it. */
-  readonly proven?: boolean;
+  readonly knownWholeTo?: KnownWholeTo;
 }
 
 export interface FoundCheckpoints {
   readonly current: KeptCheckpoint;
   readonly previous?: KeptCheckpoint;
-  /** The blocks of others with the content of `current`, newest first. Any one of them may be the only whole one. */
-  readonly twins?: readonly (readonly Block[])[];
+  /** In place of `previous`: older ones, newest first. Any of them, or `current`, may be the only whole one. */
+  readonly elders?: readonly KeptCheckpoint[];
 }
 
-/** Keeps two checkpoints, so that either can be lost. */
+/**
+ * Keeps two checkpoints, so that either can be lost. A checkpoint may be torn and read well, so it names a previous
+ * one only if that is known to be whole. While none is known to be, all are kept.
+ */
 export class KeptCheckpoints {
   readonly #medium: TaggedMedium;
   #current: KeptCheckpoint;
   #previous?: KeptCheckpoint;
-  readonly #twins: (readonly Block[])[];
+  #elders: KeptCheckpoint[];
 
   constructor(medium: TaggedMedium, found: FoundCheckpoints) {
     this.#medium = medium;
     this.#current = found.current;
     this.#previous = found.previous;
-    this.#twins = [...(found.twins ?? [])];
+    this.#elders = [...(found.elders ?? [])];
   }
 
   get current(): KeptCheckpoint {
@@ -45,21 +53,30 @@ export class KeptCheckpoints {
     return this.#previous !== undefined;
   }
 
+  /** Whether the next frame will prove the current checkpoint to later mounts. */
+  get awaitsFrame(): boolean {
+    return this.#current.knownWholeTo === 'this mount' && this.hasFallback;
+  }
+
   get blockCount(): number {
-    return this.#current.blocks.length + (this.#previous?.blocks.length ?? 0) + this.#twins.flat().length;
+    return this.#all.reduce((count, { blocks }) => count + blocks.length, 0);
   }
 
-  /** The sequence of the first log block that either needs. */
+  /** The sequence of the first log block that any of them needs. */
   get oldestLogSequence(): number {
-    return (this.#previous ?? this.#current).logSequence;
+    return Math.min(...this.#all.map(({ logSequence }) => logSequence));
   }
 
-  /** Writes a new checkpoint, and only once that is whole frees the one that is not its fallback. */
+  /** This mount has written a whole frame, or settled the one that it found. */
+  frameWritten(): void {
+    if (this.awaitsFrame) this.#current = { ...this.#current, knownWholeTo: 'all mounts' };
+  }
+
+  /** Writes a new checkpoint, and only once that is whole frees those that are not its fallback. */
   async add(snapshot: Uint8Array, position: Position, formatting: boolean): Promise<void> {
     const medium = this.#medium;
-    // The new one may be torn, so its fallback must not be.
-    const surest = this.#current.proven ? this.#current : (this.#previous ?? this.#current);
-    const fallback = this.#current.formatting ? undefined : surest;
+    assert(!this.awaitsFrame, 'a checkpoint is proven on flash before another names it');
+    const fallback = this.#current.knownWholeTo && !this.#current.formatting ? this.#current : this.#previous;
     const previous = fallback && {
       sequence: fallback.blocks[0].sequence,
       parts: fallback.blocks.length,
@@ -68,21 +85,25 @@ export class KeptCheckpoints {
     const { checkpoint, blocks } = await writeCheckpoint(medium, () =>
       withTable(medium, { formatting, position, previous, snapshot }),
     );
-    const outdated = fallback === this.#current ? this.#previous : this.#current;
-    for (const block of outdated?.blocks ?? []) medium.release(block);
-    for (const block of this.#twins.splice(0).flat()) medium.release(block);
+    const others = this.#all.filter((kept) => kept !== fallback);
+    this.#elders = fallback || this.#current.formatting ? [] : others;
+    if (this.#elders.length === 0) this.#release(others);
     const content = medium.anchored ? checkpoint : undefined;
     this.#previous = fallback;
-    this.#current = { blocks, logSequence: position.sequence, formatting, content, proven: true };
+    this.#current = {
+      blocks,
+      logSequence: position.sequence,
+      formatting,
+      content,
+      knownWholeTo: 'this mount',
+    };
     medium.markPlacesRecorded();
   }
 
-  /** Frees the older checkpoint, if the newer can do without it, or a twin that is not the last. */
+  /** Frees the older checkpoints, if the newest can do without them, or else an elder that is not the last. */
   shedFallback(): void {
-    if (this.#twins.length > 1) for (const block of this.#twins.shift() ?? []) this.#medium.release(block);
-    if (!this.#current.proven) return;
-    for (const block of this.#previous?.blocks ?? []) this.#medium.release(block);
-    this.#previous = undefined;
+    if (this.#current.knownWholeTo && !this.awaitsFrame) this.#release(this.#takeOlder());
+    else if (this.#elders.length > 1) this.#release(this.#elders.splice(0, 1));
   }
 
   /** Writes the current checkpoint again in blocks from `reserve`, and then discards all that were kept, oldest first. */
@@ -90,9 +111,24 @@ export class KeptCheckpoints {
     const { content } = this.#current;
     assert(content, 'a checkpoint that anchors name is kept in memory');
     const copy = await writeCheckpoint(this.#medium, () => ({ ...content, previous: undefined }), reserve);
-    const older = [...(this.#previous?.blocks ?? []), ...this.#twins.splice(0).reverse().flat()];
-    for (const block of [...older, ...this.#current.blocks]) this.#medium.discard(block);
+    for (const { blocks } of [...this.#takeOlder().reverse(), this.#current])
+      for (const block of blocks) this.#medium.discard(block);
+    this.#current = { ...this.#current, blocks: copy.blocks, knownWholeTo: 'this mount' };
+  }
+
+  /** Newest first. */
+  get #all(): KeptCheckpoint[] {
+    return [this.#current, ...(this.#previous ? [this.#previous] : this.#elders)];
+  }
+
+  #takeOlder(): KeptCheckpoint[] {
+    const older = this.#all.slice(1);
     this.#previous = undefined;
-    this.#current = { ...this.#current, blocks: copy.blocks, proven: true };
+    this.#elders = [];
+    return older;
+  }
+
+  #release(checkpoints: readonly KeptCheckpoint[]): void {
+    for (const { blocks } of checkpoints) for (const block of blocks) this.#medium.release(block);
   }
 }

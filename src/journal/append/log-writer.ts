@@ -69,10 +69,6 @@ export class LogWriter {
     return this.#blocksOpened;
   }
 
-  get hasOpenPage(): boolean {
-    return this.#open !== undefined && this.#open.page < this.#medium.pages('log').count;
-  }
-
   get position(): Position {
     const sequence = (this.#open?.block ?? this.#planned[0])?.sequence ?? this.#medium.nextSequence;
     return { serial: this.#frames.nextSerial, sequence, page: this.#open?.page ?? 0 };

@@ -55,7 +55,7 @@ export async function followAnchor(
     medium,
     history,
     scanned: false,
-    twins: [],
+    elders: [],
     lastAnchor: { ...anchor, block },
     anchorBlock: block,
     unwritten: anchor.log.filter(({ sequence }) => sequence > lastWritten),

@@ -6,6 +6,7 @@ import { mapOverlapped } from '../../media/raw.js';
 import type { Scan } from '../../media/tagged/scan.js';
 import { isTag, type Tagging } from '../../media/tagged/tag.js';
 import { readAnchor } from '../anchor.js';
+import type { KeptCheckpoint } from '../append/kept-checkpoints.js';
 import { isGap } from '../chain.js';
 import { readCheckpoint } from '../checkpoint.js';
 import { blockOf } from '../notes.js';
@@ -38,7 +39,7 @@ export async function rebuild(scan: Scan, tagging: Tagging): Promise<Recovery> {
       medium,
       history,
       scanned: true,
-      twins: await twinsOf(medium, history, parts),
+      elders: await eldersOf(medium, history, parts),
       lastAnchor: typeof witness === 'object' ? { ...witness, block: anchors[0] } : undefined,
       anchorBlock,
       unwritten: [],
@@ -53,19 +54,20 @@ export async function rebuild(scan: Scan, tagging: Tagging): Promise<Recovery> {
   throw new LogfsError('EIO', 'the volume is damaged beyond repair: neither of its checkpoints can be read');
 }
 
-/** A copy names no previous checkpoint, and has the `nextSequence` of its original. */
-async function twinsOf(
+async function eldersOf(
   medium: Medium,
-  { checkpoint, checkpointBlocks: [head] }: History,
+  { checkpoint: { previous }, checkpointBlocks: [head] }: History,
   parts: ReadonlyMap<number, Block>,
-): Promise<Block[][]> {
-  const twins: Block[][] = [];
-  for (const { label, sequence } of checkpoint.previous ? [] : parts.values()) {
-    if (label !== 0 || sequence < checkpoint.nextSequence || sequence >= head.sequence) continue;
+): Promise<KeptCheckpoint[]> {
+  if (previous && parts.has(previous.sequence)) return [];
+  const elders: KeptCheckpoint[] = [];
+  for (const { label, sequence, physical } of parts.values()) {
+    if (label !== 0 || sequence >= head.sequence || medium.pool.state(physical) === 'bad') continue;
     const found = await readCheckpoint(medium, (index) => parts.get(sequence + index));
-    if (found?.checkpoint.nextSequence === checkpoint.nextSequence) twins.push(found.blocks);
+    if (found && !found.checkpoint.formatting)
+      elders.push({ blocks: found.blocks, logSequence: found.checkpoint.position.sequence });
   }
-  return twins;
+  return elders;
 }
 
 /**

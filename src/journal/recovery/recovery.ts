@@ -2,9 +2,10 @@ import type { Block, Region } from '../../media/block.js';
 import type { Medium } from '../../media/medium.js';
 import type { TaggedMedium } from '../../media/tagged/medium.js';
 import type { StoredAnchor } from '../anchor.js';
+import type { KeptCheckpoint } from '../append/kept-checkpoints.js';
 import { chain, type Gap, isGap } from '../chain.js';
-import type { Checkpoint } from '../checkpoint.js';
-import { type BlockFrames, readFrames, type StoredFrame } from '../frame.js';
+import type { Checkpoint, Position, StoredCheckpoint } from '../checkpoint.js';
+import { type BlockFrames, frameLimit, readFrames, type StoredFrame } from '../frame.js';
 import type { Note } from '../notes.js';
 
 /** A checkpoint and the log after it. */
@@ -13,6 +14,10 @@ export interface History {
   readonly checkpointBlocks: Block[];
   readonly links: (StoredFrame | Gap)[];
   readonly logBlocks: BlockFrames[];
+  /** The frame that shows the checkpoint to be whole, since its own writer wrote it next. */
+  readonly proof?: StoredFrame;
+  /** The first of `logBlocks` from its start, if there is no proof and the checkpoint may follow its opening frames. */
+  readonly leadUp?: BlockFrames;
   /** The newest note on each block. */
   readonly table: Map<number, Note>;
   /** No frame or checkpoint that was read knows of a block with this sequence or a higher one. */
@@ -25,8 +30,8 @@ export interface Recovery {
   readonly medium: TaggedMedium;
   readonly history: History;
   readonly scanned: boolean;
-  /** If the checkpoint is a copy: the blocks of its original and of earlier copies that can be read, newest first. */
-  readonly twins: readonly Block[][];
+  /** If the checkpoint has no previous one: all older ones that can be read, newest first. */
+  readonly elders: readonly KeptCheckpoint[];
   /** The newest anchor, if it can be read. */
   readonly lastAnchor?: StoredAnchor & { readonly block: Block };
   /** The block of anchors that is in use, where a mount may follow one. */
@@ -42,7 +47,7 @@ export interface Recovery {
 /** `candidates` are log blocks in order of sequence. */
 export async function readHistory(
   medium: Medium,
-  base: { checkpoint: Checkpoint; blocks: Block[] },
+  base: StoredCheckpoint,
   candidates: readonly Block[],
   proven: number,
 ): Promise<History> {
@@ -63,7 +68,43 @@ export async function readHistory(
     nextSequence = Math.max(nextSequence, link.nextSequence);
     nextSerial = Math.max(nextSerial, link.serial + 1);
   }
-  return { checkpoint, checkpointBlocks: base.blocks, links, logBlocks, table, nextSequence, nextSerial };
+  const proof = proofOf(base, links[0], medium.parameters);
+  const leadUp = proof ? undefined : await leadUpTo(medium, position, logBlocks[0]);
+  return {
+    checkpoint,
+    checkpointBlocks: base.blocks,
+    links,
+    logBlocks,
+    proof,
+    leadUp,
+    table,
+    nextSequence,
+    nextSerial,
+  };
+}
+
+/** Any other writer has skipped sequence numbers. The original's writer proves a copy only by a frame after that. */
+function proofOf(
+  { checkpoint, blocks }: StoredCheckpoint,
+  next: StoredFrame | Gap | undefined,
+  region: Region,
+): StoredFrame | undefined {
+  if (!next || isGap(next)) return undefined;
+  const limit = checkpoint.nextSequence + sequenceGap(region) / 2;
+  return next.nextSequence > blocks[0].sequence && next.nextSequence < limit ? next : undefined;
+}
+
+async function leadUpTo(
+  medium: Medium,
+  position: Position,
+  open?: BlockFrames,
+): Promise<BlockFrames | undefined> {
+  const pages = medium.pages('log');
+  const isEarly = position.page <= 2 * Math.ceil(frameLimit(pages) / pages.size);
+  if (open?.block.sequence !== position.sequence || !isEarly) return undefined;
+  const { frames } = await readFrames(medium, open.block);
+  // A torn frame after the checkpoint may read otherwise this time.
+  return { ...open, frames: [...frames.filter(({ serial }) => serial < position.serial), ...open.frames] };
 }
 
 /**

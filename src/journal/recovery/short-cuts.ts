@@ -1,5 +1,6 @@
+import type { Block } from '../../media/block.js';
 import { OPENING_COPIES } from '../anchor.js';
-import type { ShortCuts } from '../append/short-cuts.js';
+import type { ContestedClose, ShortCuts } from '../append/short-cuts.js';
 import { isGap } from '../chain.js';
 import type { StoredFrame } from '../frame.js';
 import { type Recovery, sequenceGap } from './recovery.js';
@@ -17,6 +18,17 @@ export function findShortCuts(recovery: Recovery, unsettled: readonly StoredFram
     planned: firmPlan(recovery),
     anchor: seal && untouchedAnchorPage(recovery),
   };
+}
+
+/** `kept` are the log blocks that stay in use. */
+export function findContestedClose(recovery: Recovery, kept: readonly Block[]): ContestedClose | undefined {
+  const { medium, history, lastAnchor } = recovery;
+  if (!medium.reprograms || !lastAnchor?.traits?.closing || history.nextSerial > lastAnchor.proven + 1)
+    return undefined;
+  const rivals = medium.pool
+    .inUse('log')
+    .filter((block) => block.sequence >= lastAnchor.nextSequence && !kept.includes(block));
+  return rivals.length > 0 ? { witness: lastAnchor.block.physical, rivals } : undefined;
 }
 
 /** Whether the log ends with the seal that the last anchor announces, where its writer put it. */
@@ -76,6 +88,7 @@ function untouchedAnchorPage({ medium, lastAnchor }: Recovery): ShortCuts['ancho
   const isSafe = medium.anchored
     ? pool.owner(block.physical) === block && !pool.lacksAnchorSpare
     : pool.state(block.physical) === 'dirty' &&
+      pool.inUse('log').every(({ sequence }) => sequence < lastAnchor.nextSequence) &&
       !pool.leastWorn('dirty', FIRST_TO_BE_ERASED).includes(block.physical);
   return isSafe ? { block, page: page + 1 } : undefined;
 }

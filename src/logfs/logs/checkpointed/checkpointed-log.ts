@@ -41,8 +41,8 @@ export class CheckpointedLog implements Log {
   readonly #buffer: Uint8Array;
   #used = 0;
   readonly #touched = new Set<number>();
-  /** The frames that `resume` writes again. They too are read from memory, since they may be torn. */
-  readonly #unsettled: Segment[] = [];
+  /** The last frame, which `resume` writes again. It too is read from memory, since it may be torn. */
+  #unsettled?: Segment;
   #touchedLast?: number[];
   #resumed = false;
   /** By how much the last snapshot was longer than the tree is charged for. It is seldom more than 0. */
@@ -119,8 +119,8 @@ export class CheckpointedLog implements Log {
 
   async resume(): Promise<void> {
     assert(!this.#resumed, 'a log is resumed once');
-    const places = await this.#journal.resume(this.#touchedLast);
-    for (const place of places) this.#place(this.#unsettled.shift() as Segment, place);
+    const place = await this.#journal.resume(this.#touchedLast);
+    if (this.#unsettled && place) this.#place(this.#unsettled, place);
     this.#resumed = true;
     this.#takeUnpinned();
   }
@@ -260,9 +260,9 @@ export class CheckpointedLog implements Log {
       if (features !== 0) medium.extend();
     };
     const recordsOf = (frame: StoredFrame): LogRecord[] | undefined => {
-      const isUnsettled = this.#journal.unsettled.includes(frame);
+      const isUnsettled = frame === this.#journal.unsettled.at(-1);
       const segment = isUnsettled ? segments.inMemory(frame.records) : segments.of(frame.block);
-      if (isUnsettled) this.#unsettled.push(segment);
+      if (isUnsettled) this.#unsettled = segment;
       const context = {
         segment,
         offset: isUnsettled ? 0 : frame.offset,
