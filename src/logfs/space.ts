@@ -77,7 +77,8 @@ export class Space {
 
   #pagesLeft(growth: Growth): number {
     const { tree, segments } = this.#log;
-    const bill = { ...segments.ledger.total, metadata: billedMetadata(this.#log), entries: tree.entries };
+    const { bytes, oddEnds } = segments.ledger.total;
+    const bill = { bytes, oddEnds, metadata: billedMetadata(this.#log), entries: tree.entries };
     const billed = this.#billedPagesLeft(sum(bill, growth)) + (this.lendsSlack ? this.#slackPages : 0);
     return Math.min(billed, this.#realPagesLeft(growth));
   }

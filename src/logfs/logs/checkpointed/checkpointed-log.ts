@@ -131,9 +131,10 @@ export class CheckpointedLog implements Log {
     if (!(this.#features & UNIX_ENTRIES) && records.some(extraOf)) await this.#takeFeature(UNIX_ENTRIES);
     const { bytes, ends, pieces } = encodeStep(records);
     for (const piece of pieces) await this.#add(piece);
-    await this.#makeRoom(bytes.length);
+    if (!this.#hasRoom(bytes.length)) await this.#makeRoom(bytes.length);
     this.#buffer.set(bytes, this.#used);
-    for (const [index, record] of records.entries()) {
+    for (let index = 0; index < records.length; index++) {
+      const record = records[index];
       const isInline = record.type === 'write' && record.inline;
       for (const id of this.tree.touchedBy(record)) this.#touched.add(id);
       const applied = this.tree.apply(
@@ -209,9 +210,13 @@ export class CheckpointedLog implements Log {
     this.#used += bytes.length;
   }
 
+  #hasRoom(bytes: number): boolean {
+    return this.#used + bytes <= this.#journal.room;
+  }
+
   async #makeRoom(bytes: number): Promise<void> {
-    if (this.#used + bytes > this.#journal.room) await this.flush();
-    assert(this.#used + bytes <= this.#journal.room, 'records that apply together fit in a frame');
+    if (!this.#hasRoom(bytes)) await this.flush();
+    assert(this.#hasRoom(bytes), 'records that apply together fit in a frame');
   }
 
   /** A snapshot points at inline data by its block, so data that is only in memory would be stored as lost. */

@@ -1,4 +1,4 @@
-import { ByteReader, ByteWriter, Malformed } from '../../../util/bytes.js';
+import { ByteReader, ByteWriter, Malformed, utf8Length } from '../../../util/bytes.js';
 import { billedNameBytes, MAX_OWNER_BYTES, USUAL_OWNERS_BYTES } from '../../names.js';
 import { MAX_ID, MAX_TIME, MODE_BITS, ROOT_ID } from '../../nodes.js';
 import { EXTRAS, type LogRecord, type Rules, type WstatRecord } from '../../records.js';
@@ -54,7 +54,9 @@ export function journaledRules(pageSize: number, volumeBytes: number): Rules {
     blockCost: 7,
     // A checkpoint spells each owner out only once, so those of the usual length are left out here.
     entryCost: ({ name, uid, gid, muid }) =>
-      21 + billedNameBytes(name) + Math.max(0, Buffer.byteLength(uid + gid + muid) - USUAL_OWNERS_BYTES),
+      21 +
+      billedNameBytes(name) +
+      Math.max(0, utf8Length(uid) + utf8Length(gid) + utf8Length(muid) - USUAL_OWNERS_BYTES),
     extentCost: () => 12,
   };
 }
@@ -139,16 +141,27 @@ export function encodeRecord(writer: ByteWriter, record: LogRecord, staged?: Byt
       else if (segment.block) writer.varint(segment.block.sequence).varint(record.at);
       break;
     }
-    case 'wstat':
+    case 'wstat': {
+      // In the order of `WSTAT_FIELDS`. To look each up by its name takes several times as long.
+      const values = [
+        record.parent,
+        record.name,
+        record.mode,
+        record.uid,
+        record.gid,
+        record.muid,
+        record.mtime,
+      ];
       head(TYPES.wstat).uint(
-        WSTAT_NAMES.reduce((bits, name, bit) => bits | (Number(record[name] !== undefined) << bit), 0),
+        values.reduce<number>((bits, value, bit) => (value === undefined ? bits : bits | (1 << bit)), 0),
         1,
       );
-      for (const value of WSTAT_NAMES.map((name) => record[name])) {
+      for (const value of values) {
         if (typeof value === 'string') writer.text(value);
         else if (value !== undefined) writer.varint(value);
       }
       break;
+    }
   }
 }
 
