@@ -62,7 +62,7 @@ async function eldersOf(
   if (previous && parts.has(previous.sequence)) return [];
   const elders: KeptCheckpoint[] = [];
   for (const { label, sequence, physical } of parts.values()) {
-    if (label !== 0 || sequence >= head.sequence || medium.pool.state(physical) === 'bad') continue;
+    if (label !== 0 || sequence >= head.sequence || !medium.pool.owner(physical)) continue;
     const found = await readCheckpoint(medium, (index) => parts.get(sequence + index));
     if (found && !found.checkpoint.formatting)
       elders.push({ blocks: found.blocks, logSequence: found.checkpoint.position.sequence });
@@ -116,7 +116,10 @@ async function fillPool({ medium, tags, blocks }: Scan, tagging: Tagging, histor
       pool.set(physical, pledged ? 'pledged' : 'dirty', count);
     } else {
       const freed = complete && state === 'free' && block.sequence < history.nextSequence;
-      const keep = !freed || read.has(block) || block.kind === 'boot' || block.kind === 'checkpoint';
+      // Whether a checkpoint from the fallback on is needed does not depend on notes, which may lag.
+      const mayCount =
+        block.kind === 'checkpoint' && block.sequence >= (history.checkpoint.previous?.sequence ?? 0);
+      const keep = !freed || read.has(block) || block.kind === 'boot' || mayCount;
       pool.set(physical, keep ? block : 'dirty', count);
     }
     const noted = table.get(physical);
