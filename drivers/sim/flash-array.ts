@@ -29,6 +29,10 @@ export interface SimulatorOptions {
   readonly volatileCache?: boolean;
 }
 
+function isZeros(data: Uint8Array): boolean {
+  return data.every((byte) => byte === 0);
+}
+
 /** A simulated chip, with the calls of `Flash` in synchronous form. */
 export class FlashArray {
   readonly chip: Chip;
@@ -221,7 +225,9 @@ export class FlashArray {
     if (this.#factoryBad.has(index))
       throw misuse(`block ${index} is factory-bad, and must not be programmed`);
     const isMark = this.#rules.isMark(column, data);
-    if (!isMark) this.#rules.check(this.#store.find(index), index, page, column, data.length);
+    // After a loss in the cache, uses are judged by the bytes, so torn zeros would pass for finished ones.
+    const isExempt = isMark || (this.#cache !== undefined && isZeros(data));
+    if (!isExempt) this.#rules.check(this.#store.find(index), index, page, column, data.length);
     const operation = { kind: 'program', block: index, page } as const;
     const cut = this.#begin(operation);
     const failed = this.faults.fails(operation, isMark, this.#random);
@@ -233,7 +239,7 @@ export class FlashArray {
     else if (failed) tearProgram(this.#random, 'partial', block, page, column, data);
     else block.program(page, column, data);
     // Nobody can tell that zeros were torn if none shows, and zeros again can only finish them.
-    const mayRepeat = torn && (this.#allowTornReuse || data.every((byte) => byte === 0));
+    const mayRepeat = torn && (this.#allowTornReuse || isZeros(data));
     if (!isMark && !mayRepeat) this.#rules.record(block, page, column, data.length);
     if (cut) this.#interrupt();
     if (failed) throw new LogfsError('EBADBLOCK', `the program of page ${page} in block ${index} failed`);
