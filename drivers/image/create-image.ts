@@ -7,12 +7,14 @@ import type { HostFile } from './host-file.js';
 import { ImageCells } from './image-cells.js';
 import { ImageFlash } from './image-flash.js';
 
+type Heed = () => Promise<void> | void;
+
 /** A blank image in the making. Its `sync` and `close` store nothing: end it with `commit` or `discard`. */
 export interface NewImage extends Flash {
   /** Closes the image if need be, and puts it at its path, whole and durable, over any file there. */
   commit(): Promise<void>;
   /** @internal `heed` is awaited along the way, and leaves the path as it was by rejecting. */
-  commit(heed?: () => Promise<void> | void): Promise<void>;
+  commit(heed?: Heed): Promise<void>;
   /** Leaves the path as it was. After `commit` it does nothing, so it suits a `finally`. */
   discard(): Promise<void>;
   /** @internal */
@@ -27,6 +29,8 @@ export interface DirectAccess {
    * next uses that block, and before the image ends.
    */
   setAside(run: Run): Promise<boolean>;
+  /** Writes now the blank blocks from this one on, which `commit` would have to wait for. They stay usable. */
+  writeBlanks(firstBlock: number, heed?: Heed): Promise<void>;
 }
 
 const WRITEBACK_BYTES = 4 * 2 ** 20;
@@ -63,13 +67,17 @@ export async function createImage(path: string, chip: ChipSpec): Promise<NewImag
   const flash = new ImageFlash(cells, { geometry, traits }, writeback);
   let ending: { readonly keep: boolean; readonly done: Promise<void> } | undefined;
 
-  async function end(keep: boolean, heed?: () => Promise<void> | void): Promise<void> {
+  async function writeBlanks(firstBlock: number, heed?: Heed): Promise<void> {
+    for (const _ of cells.writeBlanks(firstBlock)) {
+      await writeback.afterWrite();
+      await heed?.();
+    }
+  }
+
+  async function end(keep: boolean, heed?: Heed): Promise<void> {
     try {
       await flash.close();
-      for (const _ of keep ? cells.writeBlanks() : []) {
-        await writeback.afterWrite();
-        await heed?.();
-      }
+      if (keep) await writeBlanks(0, heed);
       await writeback.running;
       await heed?.();
       if (keep) await draft.publish();
@@ -86,8 +94,8 @@ export async function createImage(path: string, chip: ChipSpec): Promise<NewImag
   }
 
   return Object.assign(flash, {
-    direct: { file: draft.file, setAside },
-    async commit(heed?: () => Promise<void> | void): Promise<void> {
+    direct: { file: draft.file, setAside, writeBlanks },
+    async commit(heed?: Heed): Promise<void> {
       ending ??= { keep: true, done: end(true, heed) };
       if (!ending.keep) throw new LogfsError('EBADF', 'the image was discarded');
       await ending.done;

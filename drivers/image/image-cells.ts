@@ -12,8 +12,8 @@ export class ImageCells {
   readonly #header: number;
   readonly #pageBytes: number;
   readonly #blockBytes: number;
-  /** Whether the FF of blank cells is left out of the file until `writeBlanks`. */
-  readonly #defersBlanks: boolean;
+  /** In the blocks before this one, the FF of blank cells is left out of the file until `writeBlanks`. */
+  #deferredBlocks: number;
   /** For each block, the offset from which it is known to be blank. */
   readonly #blankFrom: Uint32Array;
   readonly #blank: Uint8Array;
@@ -25,7 +25,7 @@ export class ImageCells {
     this.#file = file;
     this.#pageBytes = rawPageSize(geometry);
     this.#blockBytes = rawBlockSize(geometry);
-    this.#defersBlanks = content === 'new';
+    this.#deferredBlocks = content === 'new' ? geometry.blocks : 0;
     this.#blankFrom = new Uint32Array(geometry.blocks).fill(content === 'new' ? 0 : this.#blockBytes);
     this.#blank = new Uint8Array(FILL_BYTES).fill(0xff);
     this.#oldWords = new Int32Array(Math.ceil(this.#blockBytes / 4));
@@ -53,7 +53,7 @@ export class ImageCells {
     const onBlank = start >= blankFrom;
     const bytes = onBlank && span === data.length ? data : this.#spread(run, data, span);
     if (!onBlank) this.#keepOldZeros(run.block, start, span);
-    else if (this.#defersBlanks) this.#fill(base + blankFrom, base + start);
+    else if (run.block < this.#deferredBlocks) this.#fill(base + blankFrom, base + start);
     this.#blankFrom[run.block] = Math.max(blankFrom, start + span);
     this.#write(base + start, bytes);
   }
@@ -63,7 +63,7 @@ export class ImageCells {
     const { start, span } = this.#locate(run);
     const base = run.block * this.#blockBytes;
     if (start < this.#blankFrom[run.block] || run.length !== this.#pageBytes) return false;
-    if (this.#defersBlanks) this.#fill(base + this.#blankFrom[run.block], base + start);
+    if (run.block < this.#deferredBlocks) this.#fill(base + this.#blankFrom[run.block], base + start);
     this.#blankFrom[run.block] = start + span;
     this.bytesWritten += span;
     return true;
@@ -71,21 +71,22 @@ export class ImageCells {
 
   erase(block: number): void {
     const base = block * this.#blockBytes;
-    if (!this.#defersBlanks) this.#fill(base, base + this.#blankFrom[block]);
+    if (block >= this.#deferredBlocks) this.#fill(base, base + this.#blankFrom[block]);
     this.#blankFrom[block] = 0;
   }
 
-  /** Completes a new file. It pauses after each piece, so that the caller can flush along the way. */
-  *writeBlanks(): Generator<void> {
-    let from = 0;
-    for (let block = 0; block < this.#blankFrom.length; block++) {
+  /** Completes a new file from a block on. It pauses after each piece, for the caller to flush but not to program. */
+  *writeBlanks(firstBlock: number): Generator<void> {
+    let from = firstBlock * this.#blockBytes;
+    for (let block = firstBlock; block < this.#deferredBlocks; block++) {
       const base = block * this.#blockBytes;
       if (this.#blankFrom[block] === 0 && base - from < FILL_BYTES) continue;
       this.#fill(from, base);
       from = base + this.#blankFrom[block];
       yield;
     }
-    this.#fill(from, this.#blankFrom.length * this.#blockBytes);
+    this.#fill(from, this.#deferredBlocks * this.#blockBytes);
+    this.#deferredBlocks = Math.min(firstBlock, this.#deferredBlocks);
   }
 
   /** The bytes of its block from the first that a run touches to the last. */

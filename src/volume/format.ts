@@ -9,6 +9,7 @@ import { Files } from './files.js';
 import { planImage } from './formatting/image.js';
 import type { FormatOptions } from './formatting/options.js';
 import { planFormat } from './formatting/plan.js';
+import { rehearseFormat } from './formatting/rehearsal.js';
 import { logKindOf } from './layouts.js';
 import { mount } from './mount.js';
 import { administrator, Mounted } from './mounted.js';
@@ -58,9 +59,10 @@ async function buildImage<Result>(
   try {
     // Nothing is lost if a new image proves too small, so it needs no rehearsal.
     const blank = { force: true, badBlocks: options.badBlocks ?? [], checkAhead: undefined };
-    const result = await using(new CodingImage(image), async (coding) =>
-      using(await format(coding, { ...options, ...blank, addsCodes: true }), look),
-    );
+    const result = await using(new CodingImage(image), async (coding) => {
+      await coding.expect(options.expectedBytes ?? 0, options.heed);
+      return using(await format(coding, { ...options, ...blank, addsCodes: true }), look);
+    });
     await image.commit(options.heed);
     return result;
   } finally {
@@ -74,7 +76,7 @@ async function formatInPlace(device: DeviceSpec, options: FormatOptions): Promis
   async function prepare(backEnd: Flash): Promise<Flash> {
     const planned = await planFormat(heed ? stoppable(backEnd, () => heed?.()) : backEnd, options);
     plan = planned.plan;
-    await rehearse(planned.flash, plan, options);
+    await lookAhead(planned.flash, plan, options);
     return planned.flash;
   }
   administrator(options);
@@ -87,19 +89,16 @@ async function formatInPlace(device: DeviceSpec, options: FormatOptions): Promis
 }
 
 /** Goes as far as the empty volume, for `checkAhead` to look at, and writes nothing. */
-async function rehearse(flash: Flash, plan: FormatPlan, options: FormatOptions): Promise<void> {
+async function lookAhead(flash: Flash, plan: FormatPlan, options: FormatOptions): Promise<void> {
   const { checkAhead, clock, owner } = options;
   if (!checkAhead) return;
-  const passed = new Error('the rehearsal is over');
-  async function populate(files: Files): Promise<void> {
-    await checkAhead?.(files);
-    throw passed;
-  }
-  await attach(droppingWrites(flash), {}, (standIn) =>
-    formatDevice(standIn, { ...plan, onProgress: undefined }, { clock, owner, populate }),
-  ).catch((error: unknown) => {
-    if (error !== passed) throw error;
-  });
+  await rehearseFormat(
+    (populate) =>
+      attach(droppingWrites(flash), {}, (standIn) =>
+        formatDevice(standIn, { ...plan, onProgress: undefined }, { clock, owner, populate }),
+      ),
+    checkAhead,
+  );
 }
 
 function formatDevice(device: Attached, plan: FormatPlan, options: FormatOptions): Promise<Volume> {

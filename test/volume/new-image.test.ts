@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { ImageCells } from '../../drivers/image/image-cells.js';
 import { SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
 import { format } from '../../src/index.js';
 import { PageRing } from '../../src/volume/new-image/page-ring.js';
@@ -35,3 +36,19 @@ test.each([LARGE, chip('4096+224x32x28')])(
     expect(readFileSync(path).equals(flash.toImage())).toBe(true);
   },
 );
+
+test('a new image whose blank end was written first has the bytes that a chip would, once that end is reused', async () => {
+  const spec = chip('2048+64x64x76');
+  const [path, flash] = [scratchPath(), new SimulatedFlash(spec)];
+  const ahead = vi.spyOn(ImageCells.prototype, 'writeBlanks');
+  onTestFinished(() => ahead.mockRestore());
+  async function goRound(files) {
+    for (let round = 0; round < 24; round++) await files.writeFile('/again', randomBytes(1_000_000 + round));
+  }
+  for (const device of [path, flash]) {
+    const options = { chip: spec, badBlocks: [], clock: tickingClock(), expectedBytes: 2 ** 23 };
+    await (await format(device, { ...options, populate: goRound })).close();
+  }
+  expect(ahead.mock.calls).toEqual([[68], [0]]);
+  expect(readFileSync(path).equals(flash.toImage())).toBe(true);
+});

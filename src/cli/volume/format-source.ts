@@ -5,7 +5,7 @@ import { rawBlockSize } from '../../../hal/geometry.js';
 import { type BlankVolume, blankLike, blocksNeeded } from '../../tools/files/blocks-needed.js';
 import { checkTreeFits } from '../../tools/files/fit.js';
 import type { JobOptions } from '../../tools/files/job.js';
-import { asWholeVolume, type SourceTree } from '../../tools/files/source-tree.js';
+import { asWholeVolume, bytesOf, type SourceTree } from '../../tools/files/source-tree.js';
 import { storeTree } from '../../tools/files/store-tree.js';
 import type { Files } from '../../volume/files.js';
 import { isFolder, type SourceFlags, scanSource, sourceOptions, tarSource } from '../files/source.js';
@@ -54,6 +54,10 @@ export class Filling {
       asWholeVolume(tree),
       chip && flags.badBlocks === undefined ? { chip, firstBlock, bootSize } : undefined,
     );
+  }
+
+  get bytes(): number {
+    return bytesOf(this.#tree);
   }
 
   check(files: Files): void {

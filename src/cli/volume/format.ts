@@ -51,6 +51,7 @@ async function build(io: Io, dev: string, options: FormatOptions, tree?: Filling
           ...options,
           heed: heedInterrupt(io),
           onProgress: (done, total) => report((share * done) / total, 100),
+          expectedBytes: tree?.bytes,
           checkAhead: tree && ((files) => tree.check(files)),
           async populate(files): Promise<void> {
             await tree?.store(files, {

@@ -4,6 +4,7 @@ import type { Flash } from '../../../hal/flash.js';
 import { blockSize } from '../../../hal/geometry.js';
 import type { Files } from '../../volume/files.js';
 import { type FormatOptions, format } from '../../volume/format.js';
+import { rehearseFormat } from '../../volume/formatting/rehearsal.js';
 import { describeVolume } from '../../volume/info.js';
 import { heeding } from '../heed.js';
 import { checkTreeFits } from './fit.js';
@@ -21,22 +22,6 @@ export function blankLike({ mounted }: Files): BlankVolume {
   const { geometry, traits = {} } = mounted.device.flash;
   const { firstBlock, badBlocks } = describeVolume(mounted);
   return { chip: resolveChip({ geometry, traits }), firstBlock, bootSize: mounted.boot.size, badBlocks };
-}
-
-/** Formats a device that drops all writes as far as the empty volume, and lets `look` at that. */
-async function rehearseFormat(
-  standIn: Flash,
-  options: FormatOptions,
-  look: (files: Files) => void,
-): Promise<void> {
-  const enough = new Error('the rehearsal is over');
-  const populate = async (files: Files): Promise<void> => {
-    look(files);
-    throw enough;
-  };
-  await format(standIn, { ...options, populate }).catch((error: unknown) => {
-    if (error !== enough) throw error;
-  });
 }
 
 /**
@@ -58,8 +43,9 @@ export async function blocksNeeded(
       const geometry = { ...chip.geometry, blocks: Math.max(chip.geometry.blocks, firstBlock + blocks) };
       const standIn = blankChip(resolveChip({ geometry, traits: chip.traits }));
       const plan = { firstBlock, blocks, bootSize, badBlocks, force: true, marksEndsOnly: true };
-      await rehearseFormat(standIn, plan, (files) =>
-        checkTreeFits(files, { ...tree, isHollow: false }, '/', {}),
+      await rehearseFormat(
+        (populate) => format(standIn, { ...plan, populate }),
+        (files) => checkTreeFits(files, { ...tree, isHollow: false }, '/', {}),
       );
       return true;
     } catch (error) {

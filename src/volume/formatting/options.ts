@@ -32,4 +32,6 @@ export interface FormatOptions extends Omit<VolumeOptions, 'readOnly'> {
   readonly home?: number;
   /** @internal On small-page, marks only the first and the last page of each free block. */
   readonly marksEndsOnly?: boolean;
+  /** @internal About how much `populate` will write. It changes only how fast a new image is made. */
+  readonly expectedBytes?: number;
 }

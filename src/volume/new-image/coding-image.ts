@@ -3,15 +3,20 @@ import { Worker } from 'node:worker_threads';
 import type { NewImage } from '../../../drivers/image/index.js';
 import { LogfsError } from '../../../hal/errors.js';
 import type { Flash, Run, Traits } from '../../../hal/flash.js';
-import type { Geometry } from '../../../hal/geometry.js';
+import { blockSize, type Geometry } from '../../../hal/geometry.js';
 import { Queue } from '../../../hal/queue.js';
 import { checkRun } from '../../../hal/run.js';
+import { layoutOf } from '../../media/layouts.js';
 import type { UncodedRun } from '../../media/tagged/large-page/page-codes.js';
 import { assert } from '../../util/assert.js';
 import { PageRing, type SharedRing, shareRing } from './page-ring.js';
 
 /** A thread takes longer to start than a smaller image takes to write. */
-const THREAD_AFTER_BYTES: number = 2 ** 20;
+const THREAD_AFTER_BYTES: number = 8 * 2 ** 20;
+/** A volume takes its blocks from the start of the chip, and about so many more than its content fills. */
+const USUAL_OVERHEAD = 1.05;
+/** The thread keeps nothing, so a young generation of the usual size would be wasted. */
+const THREAD_LIMITS = { maxYoungGenerationSizeMb: 2 };
 
 /**
  * A new image whose large pages get their CRC and ECC, and are written, on a second thread. A program may reach
@@ -34,6 +39,21 @@ export class CodingImage implements Flash {
     this.#image = image;
     this.#shared = shareRing(image.geometry);
     this.#ring = new PageRing(this.#shared, (offset, bytes) => image.direct.file.write(offset, bytes));
+  }
+
+  /**
+   * Gets ready for about so much content. The thread starts, and the blank end of the chip is written first, so
+   * that the disk works all along and not only at the end. Content that is then refused has cost no more than itself.
+   */
+  expect(bytes: number, heed?: () => Promise<void> | void): Promise<void> {
+    if (bytes < THREAD_AFTER_BYTES) return Promise.resolve();
+    if (bytes >= this.#bytesBeforeThread && layoutOf(this.geometry).name === 'large-page')
+      this.#startThread();
+    const filled = Math.ceil((bytes * USUAL_OVERHEAD) / blockSize(this.geometry));
+    return this.#inTurn(() => {
+      this.#ring.drain();
+      return this.#image.direct.writeBlanks(Math.max(filled, this.geometry.blocks - filled), heed);
+    });
   }
 
   read(run: Run, into: Uint8Array): Promise<void> {
@@ -92,7 +112,11 @@ export class CodingImage implements Flash {
     this.#bytesBeforeThread = Number.POSITIVE_INFINITY;
     const workerData = { shared: this.#shared, descriptor: this.#image.direct.file.descriptor };
     try {
-      this.#thread = new Worker(new URL('./coding-worker.js', import.meta.url), { workerData, execArgv: [] });
+      this.#thread = new Worker(new URL('./coding-worker.js', import.meta.url), {
+        workerData,
+        execArgv: [],
+        resourceLimits: THREAD_LIMITS,
+      });
       this.#thread.on('error', () => {}).unref();
     } catch {
       // Node's permission model refuses a thread at once.

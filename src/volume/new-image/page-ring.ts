@@ -1,8 +1,11 @@
 import { type Geometry, rawBlockSize, rawPageSize } from '../../../hal/geometry.js';
 import { PageCodes, type UncodedRun } from '../../media/tagged/large-page/page-codes.js';
 
-/** Enough that neither thread waits for the other, and few enough to stay in the processor's cache. */
-const SLOTS = 8;
+/** Enough for what is added while the second thread starts, and few enough to stay in the processor's cache. */
+const RING_BYTES: number = 4 * 2 ** 20;
+const FEWEST_SLOTS = 8;
+/** To wake a thread costs more than to store one page, so it is woken for no fewer than these. */
+const PAGES_A_WAKE = 8;
 
 /** The words of the control area: two counts of runs, and then the fields of each slot. */
 const ADDED = 0;
@@ -20,8 +23,9 @@ export interface SharedRing {
 }
 
 export function shareRing(geometry: Geometry): SharedRing {
-  const control = new SharedArrayBuffer(4 * (FIELDS_AT + SLOTS * FIELD_COUNT));
-  return { geometry, control, slots: new SharedArrayBuffer(SLOTS * rawBlockSize(geometry)) };
+  const slots = Math.max(FEWEST_SLOTS, Math.floor(RING_BYTES / rawBlockSize(geometry)));
+  const control = new SharedArrayBuffer(4 * (FIELDS_AT + slots * FIELD_COUNT));
+  return { geometry, control, slots: new SharedArrayBuffer(slots * rawBlockSize(geometry)) };
 }
 
 /**
@@ -32,34 +36,40 @@ export class PageRing {
   readonly #geometry: Geometry;
   readonly #control: Int32Array;
   readonly #slots: Buffer;
+  readonly #slotCount: number;
   readonly #write: (offset: number, bytes: Uint8Array) => void;
   readonly #codes = new Map<number, PageCodes>();
   /** For the thread that adds: all runs before this one are in the file. */
   #oldest = 0;
+  #pagesSinceWake = 0;
 
   constructor({ geometry, control, slots }: SharedRing, write: (offset: number, bytes: Uint8Array) => void) {
     this.#geometry = geometry;
     this.#control = new Int32Array(control);
     this.#slots = Buffer.from(slots);
+    this.#slotCount = slots.byteLength / rawBlockSize(geometry);
     this.#write = write;
   }
 
   /** No two runs in the ring may overlap, since they reach the file in any order. */
   add({ block, page, pages, strength }: UncodedRun, raw: Uint8Array): void {
     const number = this.#control[ADDED];
-    if (number - this.#oldest === SLOTS) this.#awaitOldest();
+    if (number - this.#oldest === this.#slotCount) this.#awaitOldest();
     const at = this.#slotOf(number);
     // `set` would copy to shared memory a word at a time.
     this.#slots.fill(raw, at, at + raw.length);
-    this.#control.set([STATES.waiting, block, page, pages, strength], fieldsOf(number));
+    this.#control.set([STATES.waiting, block, page, pages, strength], this.#fieldsOf(number));
     Atomics.store(this.#control, ADDED, number + 1);
+    this.#pagesSinceWake += pages;
+    if (this.#pagesSinceWake < PAGES_A_WAKE) return;
+    this.#pagesSinceWake = 0;
     Atomics.notify(this.#control, ADDED);
   }
 
   /** Returns once the runs of a block are in the file, or without one, all runs. */
   drain(block?: number): void {
     for (let number = this.#oldest; number < this.#control[ADDED]; number++) {
-      if (block !== undefined && this.#control[fieldsOf(number) + FIELDS.block] !== block) continue;
+      if (block !== undefined && this.#control[this.#fieldsOf(number) + FIELDS.block] !== block) continue;
       while (this.#oldest <= number) this.#awaitOldest();
     }
   }
@@ -74,7 +84,7 @@ export class PageRing {
 
   /** It stores runs itself rather than wait, so all goes well without a second thread too. */
   #awaitOldest(): void {
-    const state = fieldsOf(this.#oldest) + FIELDS.state;
+    const state = this.#fieldsOf(this.#oldest) + FIELDS.state;
     while (Atomics.load(this.#control, state) === STATES.waiting) {
       if (!this.#storeNext()) Atomics.wait(this.#control, state, STATES.waiting);
     }
@@ -94,15 +104,15 @@ export class PageRing {
       this.#store(number);
       state = STATES.stored;
     } finally {
-      Atomics.store(control, fieldsOf(number) + FIELDS.state, state);
-      Atomics.notify(control, fieldsOf(number) + FIELDS.state);
+      Atomics.store(control, this.#fieldsOf(number) + FIELDS.state, state);
+      Atomics.notify(control, this.#fieldsOf(number) + FIELDS.state);
     }
     return true;
   }
 
   #store(number: number): void {
     const geometry = this.#geometry;
-    const [block, page, pages, strength] = this.#control.subarray(fieldsOf(number) + FIELDS.block);
+    const [block, page, pages, strength] = this.#control.subarray(this.#fieldsOf(number) + FIELDS.block);
     const codes = this.#codes.get(strength) ?? new PageCodes(geometry, strength);
     const at = this.#slotOf(number);
     this.#codes.set(strength, codes);
@@ -112,10 +122,10 @@ export class PageRing {
   }
 
   #slotOf(number: number): number {
-    return (number % SLOTS) * rawBlockSize(this.#geometry);
+    return (number % this.#slotCount) * rawBlockSize(this.#geometry);
   }
-}
 
-function fieldsOf(number: number): number {
-  return FIELDS_AT + (number % SLOTS) * FIELD_COUNT;
+  #fieldsOf(number: number): number {
+    return FIELDS_AT + (number % this.#slotCount) * FIELD_COUNT;
+  }
 }
