@@ -10,7 +10,7 @@ const LEAST_SPARE = 8;
 const MOST_BLOCK_BYTES = 16 * 2 ** 20;
 
 const NUMBER = String.raw`(\d+)\s*(k(?:i?b)?)?`;
-const TIMES = String.raw`\s*[x×*]\s*`;
+const TIMES = String.raw`\s*[x\xd7*]\s*`;
 const SPELLING = new RegExp(`^${NUMBER}(?:\\s*\\+\\s*${NUMBER})?${TIMES}${NUMBER}${TIMES}${NUMBER}$`, 'i');
 
 /** Refuses a shape that no chip has, before anything is allocated for it. */

@@ -1,13 +1,10 @@
 import type { Readable, Writable } from 'node:stream';
 import { hasCode } from '../../hal/errors.js';
-import type { Change } from '../logfs/change.js';
 import { pathError } from '../logfs/errors.js';
-import type { FileSystem } from '../logfs/file-system.js';
-import { type Entry, type File, Folder, type Node, pathOf } from '../logfs/nodes.js';
+import { Folder, pathOf } from '../logfs/nodes.js';
 import { type Caller, checkRights, WRITE } from '../logfs/permissions.js';
 import type { XattrConditions } from '../logfs/xattrs.js';
 import {
-  type Access,
   type AsBytes,
   type AsText,
   accessOf,
@@ -15,10 +12,8 @@ import {
   bytesOf,
   type Content,
   checkCount,
-  checkSignal,
   type EncodingOption,
   type Flags,
-  isContent,
   type Mode,
   type ModeFlags,
   modeOf,
@@ -33,7 +28,7 @@ import { bindMethods } from './bind.js';
 import { type CopyOptions, copyEntries, copyFile } from './copy.js';
 import { Dir } from './dir.js';
 import { listFolder, makeFolder, makeFolders, makeTemporaryFolder, removeTree } from './folders.js';
-import { FileHandle, readRest } from './handle.js';
+import { type FileHandle, openHandle, readRest } from './handle.js';
 import {
   makeHardLink,
   makeNode,
@@ -43,20 +38,11 @@ import {
   type SymlinkOptions,
 } from './links.js';
 import type { Mounted } from './mounted.js';
-import { openFile } from './open-file.js';
-import { checkEndsInName, locate, needsFolder, resolveEntry } from './paths.js';
+import { checkEndsInName, locate, needsFolder } from './paths.js';
 import { type Dirent, type StatFs, Stats } from './stats.js';
-import {
-  acceptChunks,
-  type ReadStreamOptions,
-  readStream,
-  type WriteStreamOptions,
-  writeStream,
-} from './streams.js';
-import { replaceFile, type WriteFileOptions } from './write-file.js';
-
-/** What only a `writeFile` that replaces the whole file can do. */
-const WHOLE_FILE_OPTIONS = ['uid', 'gid', 'xattrs', 'replace'] as const;
+import { type ReadStreamOptions, readStream, type WriteStreamOptions, writeStream } from './streams.js';
+import { Turns } from './turns.js';
+import { type WriteFileOptions, writeFile, writeInPlace } from './write-file.js';
 
 type NameEncoding = BufferEncoding | { readonly encoding?: BufferEncoding | null } | null;
 type NameAsBytes = 'buffer' | { readonly encoding: 'buffer' };
@@ -74,11 +60,14 @@ interface ListOptions {
 export class Files {
   /** @internal */
   readonly mounted: Mounted;
+  /** @internal */
+  readonly turns: Turns;
   readonly #caller: Caller;
 
   /** @internal */
   constructor(mounted: Mounted, caller: Caller) {
     this.mounted = mounted;
+    this.turns = new Turns(mounted, caller);
     this.#caller = caller;
     bindMethods(this);
   }
@@ -87,7 +76,9 @@ export class Files {
   readFile(path: string, options: AsText): Promise<string>;
   readFile(path: string, options?: EncodingOption): Promise<Buffer | string>;
   readFile(path: string, options?: EncodingOption): Promise<Buffer | string> {
-    return this.#withFile(path, accessOf('r'), undefined, (file, files) => readRest(files, file, 0, options));
+    return this.turns.withFile(path, accessOf('r'), undefined, (file, files) =>
+      readRest(files, file, 0, options),
+    );
   }
 
   /** After a cut or an error, the file is as it was before, or whole. */
@@ -96,16 +87,7 @@ export class Files {
     data: Source,
     options?: WriteFileOptions | BufferEncoding | null,
   ): Promise<void> {
-    const given = optionsOf<WriteFileOptions>(options);
-    const flag = given.flag ?? 'w';
-    const access = accessOf(flag);
-    const { writes, creates, truncates, appends, mustBeNew } = access;
-    if (writes && creates && (truncates || (mustBeNew && !appends))) {
-      return replaceFile(this.mounted, path, data, given, access, this.#caller);
-    }
-    if (given.mtime !== undefined)
-      throw pathError('EINVAL', path, `mtime cannot be set with the flag ${flag}`);
-    return this.#writeInPlace(path, data, flag, given);
+    return writeFile(this.turns, path, data, optionsOf<WriteFileOptions>(options));
   }
 
   async appendFile(
@@ -114,16 +96,12 @@ export class Files {
     options?: Omit<WriteFileOptions, 'mtime' | 'size'> | BufferEncoding | null,
   ): Promise<void> {
     const given = optionsOf<WriteFileOptions>(options);
-    return this.#writeInPlace(path, data, given.flag ?? 'a', given);
+    return writeInPlace(this.turns, path, data, given.flag ?? 'a', given);
   }
 
   /** `mode` is for a file that is created. */
   open(path: string, flags: Flags = 'r', mode?: Mode): Promise<FileHandle> {
-    return this.#run(async (files) => {
-      const access = accessOf(flags);
-      const file = await openFile(files, path, access, mode, this.#caller);
-      return new FileHandle(this.mounted, file, access, this.#caller);
-    });
+    return openHandle(this.turns, path, flags, mode);
   }
 
   createReadStream(path: string, options?: Omit<ReadStreamOptions, 'autoClose'> | BufferEncoding): Readable {
@@ -153,14 +131,16 @@ export class Files {
   ): Promise<string | undefined> {
     const { recursive, ...birth } =
       typeof options === 'object' ? { ...options } : { recursive: false, mode: options };
-    return this.#run((files) => (recursive ? makeFolders : makeFolder)(files, path, birth, this.#caller));
+    return this.turns.run((files) =>
+      (recursive ? makeFolders : makeFolder)(files, path, birth, this.#caller),
+    );
   }
 
   /** Makes a folder whose path is `prefix` and six more characters, for the caller alone. Gives that path. */
   mkdtemp(prefix: string, options?: NameEncoding): Promise<string>;
   mkdtemp(prefix: string, options: NameAsBytes): Promise<Buffer>;
   mkdtemp(prefix: string, options?: NameEncoding | NameAsBytes): Promise<string | Buffer> {
-    return this.#run(async (files) =>
+    return this.turns.run(async (files) =>
       encodeName(await makeTemporaryFolder(files, prefix, this.#caller), options),
     );
   }
@@ -176,7 +156,7 @@ export class Files {
     given?: (ListOptions & { readonly withFileTypes?: boolean }) | ListOptions['encoding'] | null,
   ): Promise<(string | Dirent)[]> {
     const options = optionsOf(given);
-    return this.#withNode(path, (top, files) => listFolder(files, top, options, this.#caller));
+    return this.turns.withNode(path, (top, files) => listFolder(files, top, options, this.#caller));
   }
 
   /** The entries that the folder has now, one at a time. */
@@ -185,50 +165,50 @@ export class Files {
   }
 
   stat(path: string): Promise<Stats> {
-    return this.#withEntry(path, true, (entry, files) => new Stats(entry, files));
+    return this.turns.withEntry(path, true, (entry, files) => new Stats(entry, files));
   }
 
   /** This and the other calls that start with `l` are about a symbolic link itself, not what it points to. */
   lstat(path: string): Promise<Stats> {
-    return this.#withEntry(path, false, (entry, files) => new Stats(entry, files));
+    return this.turns.withEntry(path, false, (entry, files) => new Stats(entry, files));
   }
 
   /** The path from the root with no link, `.` or `..` in it. */
   realpath(path: string, options?: NameEncoding): Promise<string>;
   realpath(path: string, options: NameAsBytes): Promise<Buffer>;
   realpath(path: string, options?: NameEncoding | NameAsBytes): Promise<string | Buffer> {
-    return this.#withEntry(path, true, (entry) => encodeName(pathOf(entry), options));
+    return this.turns.withEntry(path, true, (entry) => encodeName(pathOf(entry), options));
   }
 
   /** Any `target` will do. It is resolved inside the volume whenever the link is used. */
   symlink(target: string, path: string, options?: SymlinkOptions | string | null): Promise<void> {
     const given = typeof options === 'object' ? { ...options } : {};
-    return this.#run((files) => makeSymlink(files, target, path, given, this.#caller));
+    return this.turns.run((files) => makeSymlink(files, target, path, given, this.#caller));
   }
 
   readlink(path: string, options?: NameEncoding): Promise<string>;
   readlink(path: string, options: NameAsBytes): Promise<Buffer>;
   readlink(path: string, options?: NameEncoding | NameAsBytes): Promise<string | Buffer> {
-    return this.#withEntry(path, false, (entry, files) =>
+    return this.turns.withEntry(path, false, (entry, files) =>
       encodeName(readTarget(files, entry, path), options),
     );
   }
 
   /** Gives what is at `existing` one more name. As on Linux, a symbolic link there is not followed. */
   link(existing: string, path: string, options?: { readonly replace?: boolean }): Promise<void> {
-    return this.#withEntry(existing, false, ({ node }, files) =>
+    return this.turns.withEntry(existing, false, ({ node }, files) =>
       makeHardLink(files, node, path, options?.replace ?? false, this.#caller),
     );
   }
 
   /** Makes a device node, a FIFO or a socket. A volume only stores them. */
   mknod(path: string, options: NodeOptions): Promise<void> {
-    return this.#run((files) => makeNode(files, path, options, this.#caller));
+    return this.turns.run((files) => makeNode(files, path, options, this.#caller));
   }
 
   /** All or nothing, with the mode and the holes of `from`. `mode` is a sum of Node's `COPYFILE_` constants. */
   copyFile(from: string, to: string, mode?: number | null): Promise<void> {
-    return this.#run((files) => copyFile(files, from, to, { flags: mode ?? 0 }, this.#caller));
+    return this.turns.run((files) => copyFile(files, from, to, { flags: mode ?? 0 }, this.#caller));
   }
 
   /** Copies an entry, or with `recursive` a folder. Other calls may come between two of its entries. */
@@ -238,14 +218,14 @@ export class Files {
 
   /** Rejects unless the path exists and the caller has `rights`: a sum of `R_OK`, `W_OK` and `X_OK`. */
   access(path: string, rights = 0): Promise<void> {
-    return this.#withNode(path, (node, { store }) => {
+    return this.turns.withNode(path, (node, { store }) => {
       if (rights & WRITE) store.checkMountedWritable();
       checkRights(this.#caller, node, rights);
     });
   }
 
   statfs(path = '/'): Promise<StatFs> {
-    return this.#withNode(path, (_, { store }) => {
+    return this.turns.withNode(path, (_, { store }) => {
       const bsize = store.medium.pages('data').size;
       const [blocks, bfree] = [store.space.totalBytes / bsize, store.space.freeBytes / bsize];
       return { bsize, blocks: Math.max(blocks, bfree), bfree, bavail: bfree, files: store.tree.entries };
@@ -254,7 +234,7 @@ export class Files {
 
   /** It replaces a file, or an empty folder, in one step. */
   rename(from: string, to: string): Promise<void> {
-    return this.#withName(from, (entry, files) => {
+    return this.turns.withName(from, (entry, files) => {
       const { folder, name, entry: there } = locate(files, to, this.#caller, false);
       checkEndsInName(to);
       if (!(entry instanceof Folder) && needsFolder(to)) throw pathError('ENOTDIR', to);
@@ -269,12 +249,14 @@ export class Files {
     path: string,
     options: { readonly recursive?: boolean; readonly force?: boolean } = {},
   ): Promise<void> {
-    await this.#withName(path, (entry, files) => {
-      if (entry instanceof Folder && !options.recursive) throw pathError('EISDIR', path);
-      return removeTree(files, entry, this.#caller);
-    }).catch((error: unknown) => {
-      if (!options.force || !hasCode(error, 'ENOENT')) throw error;
-    });
+    await this.turns
+      .withName(path, (entry, files) => {
+        if (entry instanceof Folder && !options.recursive) throw pathError('EISDIR', path);
+        return removeTree(files, entry, this.#caller);
+      })
+      .catch((error: unknown) => {
+        if (!options.force || !hasCode(error, 'ENOENT')) throw error;
+      });
   }
 
   unlink(path: string): Promise<void> {
@@ -282,154 +264,82 @@ export class Files {
   }
 
   rmdir(path: string): Promise<void> {
-    return this.#withName(path, (entry, files) => {
+    return this.turns.withName(path, (entry, files) => {
       if (!(entry instanceof Folder)) throw pathError('ENOTDIR', path);
       return files.remove(entry, this.#caller);
     });
   }
 
   truncate(path: string, length = 0): Promise<void> {
-    return this.#change(path, () => ({ length: checkCount(length, 'a length') }));
+    return this.turns.change(path, () => ({ length: checkCount(length, 'a length') }));
   }
 
   chmod(path: string, mode: Mode, flags?: ModeFlags): Promise<void> {
-    return this.#change(path, (node) => ({ mode: modeOf(node.mode, mode, flags) }));
+    return this.turns.change(path, (node) => ({ mode: modeOf(node.mode, mode, flags) }));
   }
 
   /** An owner that is left out, or is -1, stays as it is. */
   chown(path: string, uid?: Owner, gid?: Owner): Promise<void>;
   chown(path: string, uid?: string, gid?: string): Promise<void>;
   chown(path: string, uid?: Owner, gid?: Owner): Promise<void> {
-    return this.#change(path, () => ({ uid: ownerOf(uid), gid: ownerOf(gid) }));
+    return this.turns.change(path, () => ({ uid: ownerOf(uid), gid: ownerOf(gid) }));
   }
 
   lchown(path: string, uid?: Owner, gid?: Owner): Promise<void> {
-    return this.#change(path, () => ({ uid: ownerOf(uid), gid: ownerOf(gid) }), false);
+    return this.turns.change(path, () => ({ uid: ownerOf(uid), gid: ownerOf(gid) }), false);
   }
 
   /** No access time is kept, since reading writes nothing. */
   utimes(path: string, _atime: Time, mtime: Time): Promise<void> {
-    return this.#change(path, () => ({ mtime: secondsOf(mtime) }));
+    return this.turns.change(path, () => ({ mtime: secondsOf(mtime) }));
   }
 
   lutimes(path: string, _atime: Time, mtime: Time): Promise<void> {
-    return this.#change(path, () => ({ mtime: secondsOf(mtime) }), false);
+    return this.turns.change(path, () => ({ mtime: secondsOf(mtime) }), false);
   }
 
   /** The value of an extended attribute. A missing one gives `ENODATA`. */
   getxattr(path: string, name: string): Promise<Buffer> {
-    return this.#withEntry(path, true, ({ node }, files) => files.getXattr(node, name, this.#caller));
+    return this.turns.withEntry(path, true, ({ node }, files) => files.getXattr(node, name, this.#caller));
   }
 
   lgetxattr(path: string, name: string): Promise<Buffer> {
-    return this.#withEntry(path, false, ({ node }, files) => files.getXattr(node, name, this.#caller));
+    return this.turns.withEntry(path, false, ({ node }, files) => files.getXattr(node, name, this.#caller));
   }
 
   setxattr(path: string, name: string, value: Content, conditions?: XattrConditions): Promise<void> {
-    return this.#withEntry(path, true, ({ node }, files) =>
+    return this.turns.withEntry(path, true, ({ node }, files) =>
       files.setXattr(node, name, bytesOf(value), this.#caller, conditions),
     );
   }
 
   lsetxattr(path: string, name: string, value: Content, conditions?: XattrConditions): Promise<void> {
-    return this.#withEntry(path, false, ({ node }, files) =>
+    return this.turns.withEntry(path, false, ({ node }, files) =>
       files.setXattr(node, name, bytesOf(value), this.#caller, conditions),
     );
   }
 
   /** In order of name. */
   listxattr(path: string): Promise<string[]> {
-    return this.#withEntry(path, true, ({ node }, files) => files.listXattrs(node, this.#caller));
+    return this.turns.withEntry(path, true, ({ node }, files) => files.listXattrs(node, this.#caller));
   }
 
   llistxattr(path: string): Promise<string[]> {
-    return this.#withEntry(path, false, ({ node }, files) => files.listXattrs(node, this.#caller));
+    return this.turns.withEntry(path, false, ({ node }, files) => files.listXattrs(node, this.#caller));
   }
 
   removexattr(path: string, name: string): Promise<void> {
-    return this.#withEntry(path, true, ({ node }, files) => files.removeXattr(node, name, this.#caller));
+    return this.turns.withEntry(path, true, ({ node }, files) => files.removeXattr(node, name, this.#caller));
   }
 
   lremovexattr(path: string, name: string): Promise<void> {
-    return this.#withEntry(path, false, ({ node }, files) => files.removeXattr(node, name, this.#caller));
-  }
-
-  sync(): Promise<void> {
-    return this.#run((files) => files.store.sync());
-  }
-
-  async #writeInPlace(path: string, data: Source, flags: Flags, options: WriteFileOptions): Promise<void> {
-    const { encoding, mode, flush, signal } = options;
-    checkSignal(signal);
-    const misplaced = WHOLE_FILE_OPTIONS.find((option) => options[option] !== undefined);
-    if (misplaced) throw pathError('EINVAL', path, `${misplaced} cannot be set with the flag ${flags}`);
-    const access = accessOf(flags);
-    if (!access.writes) throw pathError('EBADF', path, `the flag ${flags} does not allow writing`);
-    if (isContent(data)) {
-      const bytes = bytesOf(data, encoding);
-      return this.#withFile(path, access, mode, async (file, files) => {
-        await files.write(file, access.appends ? undefined : 0, bytes, this.#caller);
-        if (flush) await files.store.sync();
-      });
-    }
-    acceptChunks(data);
-    const handle = await this.open(path, flags, mode);
-    try {
-      await handle.writeFile(data, { encoding, signal });
-      if (flush) await handle.sync();
-    } finally {
-      await handle.close();
-    }
-  }
-
-  #withFile<Result>(
-    path: string,
-    access: Access,
-    mode: Mode | undefined,
-    work: (file: File, files: FileSystem) => Promise<Result>,
-  ): Promise<Result> {
-    return this.#run(async (files) => {
-      const file = await openFile(files, path, access, mode, this.#caller);
-      return work(file, files).finally(() => files.close(file));
-    });
-  }
-
-  #change(path: string, describe: (node: Node) => Change, follows = true): Promise<void> {
-    return this.#withEntry(path, follows, (entry, files) =>
-      files.change(entry, describe(entry.node), this.#caller),
+    return this.turns.withEntry(path, false, ({ node }, files) =>
+      files.removeXattr(node, name, this.#caller),
     );
   }
 
-  #withNode<Result>(
-    path: string,
-    work: (node: Node, files: FileSystem) => Promise<Result> | Result,
-  ): Promise<Result> {
-    return this.#withEntry(path, true, ({ node }, files) => work(node, files));
-  }
-
-  /** As on Unix, a slash after a link's name stands for the folder that it points to. */
-  #withEntry<Result>(
-    path: string,
-    follows: boolean,
-    work: (entry: Entry, files: FileSystem) => Promise<Result> | Result,
-  ): Promise<Result> {
-    return this.#run((files) => {
-      const endsInSlash = typeof path === 'string' && needsFolder(path);
-      return work(resolveEntry(files, path, this.#caller, follows || endsInSlash), files);
-    });
-  }
-
-  /** For a call that removes or renames. It never reaches what a link points to, slash or not. */
-  #withName(path: string, work: (entry: Entry, files: FileSystem) => Promise<void> | void): Promise<void> {
-    return this.#run((files) => {
-      const entry = resolveEntry(files, path, this.#caller, false);
-      checkEndsInName(path);
-      return work(entry, files);
-    });
-  }
-
-  #run<Result>(work: (files: FileSystem) => Promise<Result> | Result): Promise<Result> {
-    return this.mounted.run(() => work(this.mounted.files));
+  sync(): Promise<void> {
+    return this.turns.run((files) => files.store.sync());
   }
 }
 

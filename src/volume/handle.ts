@@ -10,11 +10,13 @@ import {
   type Access,
   type AsBytes,
   type AsText,
+  accessOf,
   bytesOf,
   type Content,
   checkCount,
   checkSignal,
   type EncodingOption,
+  type Flags,
   isContent,
   type Mode,
   type ModeFlags,
@@ -28,6 +30,7 @@ import {
 } from './arguments.js';
 import { bindMethods } from './bind.js';
 import type { Mounted } from './mounted.js';
+import { openFile } from './open-file.js';
 import { Stats } from './stats.js';
 import {
   acceptChunks,
@@ -37,6 +40,7 @@ import {
   type WriteStreamOptions,
   writeStream,
 } from './streams.js';
+import type { Turns } from './turns.js';
 
 /** Where in a buffer and in the file. Without a position, the handle's own is used and advanced. */
 export interface Range {
@@ -72,6 +76,14 @@ export async function readRest(
     checkSignal(signal);
   } while (done < length);
   return encoding ? bytes.toString(encoding) : bytes;
+}
+
+export function openHandle(turns: Turns, path: string, flags: Flags, mode?: Mode): Promise<FileHandle> {
+  return turns.run(async (files) => {
+    const access = accessOf(flags);
+    const file = await openFile(files, path, access, mode, turns.caller);
+    return new FileHandle(turns.mounted, file, access, turns.caller);
+  });
 }
 
 /** An open file, as in `node:fs/promises`. It stays usable if the file is renamed or removed. */

@@ -1,9 +1,9 @@
 import type { Draft } from '../logfs/drafts.js';
 import { pathError } from '../logfs/errors.js';
 import { targetOf } from '../logfs/nodes.js';
-import type { Caller } from '../logfs/permissions.js';
 import {
   type Access,
+  accessOf,
   type BirthOptions,
   birthOf,
   bytesOf,
@@ -15,9 +15,10 @@ import {
   type Source,
   type Time,
 } from './arguments.js';
-import type { Mounted } from './mounted.js';
+import { openHandle } from './handle.js';
 import { locateFile } from './paths.js';
 import { acceptChunks, inUnits } from './streams.js';
+import type { Turns } from './turns.js';
 
 export interface WriteFileOptions {
   readonly encoding?: BufferEncoding | null;
@@ -39,14 +40,62 @@ export interface WriteFileOptions {
   readonly replace?: boolean;
 }
 
+/** What only a `writeFile` that replaces the whole file can do. */
+const WHOLE_FILE_OPTIONS = ['uid', 'gid', 'xattrs', 'replace'] as const;
+
+export function writeFile(
+  turns: Turns,
+  path: string,
+  data: Source,
+  options: WriteFileOptions,
+): Promise<void> {
+  const flag = options.flag ?? 'w';
+  const access = accessOf(flag);
+  const { writes, creates, truncates, appends, mustBeNew } = access;
+  if (writes && creates && (truncates || (mustBeNew && !appends)))
+    return replaceFile(turns, path, data, options, access);
+  if (options.mtime !== undefined)
+    throw pathError('EINVAL', path, `mtime cannot be set with the flag ${flag}`);
+  return writeInPlace(turns, path, data, flag, options);
+}
+
+export async function writeInPlace(
+  turns: Turns,
+  path: string,
+  data: Source,
+  flags: Flags,
+  options: WriteFileOptions,
+): Promise<void> {
+  const { encoding, mode, flush, signal } = options;
+  checkSignal(signal);
+  const misplaced = WHOLE_FILE_OPTIONS.find((option) => options[option] !== undefined);
+  if (misplaced) throw pathError('EINVAL', path, `${misplaced} cannot be set with the flag ${flags}`);
+  const access = accessOf(flags);
+  if (!access.writes) throw pathError('EBADF', path, `the flag ${flags} does not allow writing`);
+  if (isContent(data)) {
+    const bytes = bytesOf(data, encoding);
+    return turns.withFile(path, access, mode, async (file, files) => {
+      await files.write(file, access.appends ? undefined : 0, bytes, turns.caller);
+      if (flush) await files.store.sync();
+    });
+  }
+  acceptChunks(data);
+  const handle = await openHandle(turns, path, flags, mode);
+  try {
+    await handle.writeFile(data, { encoding, signal });
+    if (flush) await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
+
 /** Writes under a hidden name and then takes the old file's place, so that a cut leaves one or the other. */
-export async function replaceFile(
-  mounted: Mounted,
+async function replaceFile(
+  { mounted, caller }: Turns,
   path: string,
   source: Source,
   options: WriteFileOptions,
   { mustBeNew, follows }: Access,
-  caller: Caller,
 ): Promise<void> {
   const { files, store } = mounted;
   const { replace, signal } = options;

@@ -3,7 +3,7 @@ import { type DeviceFlags, readVolume } from '../shared/device.js';
 import { UsageError } from '../shared/failure.js';
 import { hostPath } from '../shared/host-paths.js';
 import type { Io } from '../shared/io.js';
-import { runJob } from '../shared/job.js';
+import { runTreeJob } from '../shared/job.js';
 import { print } from '../shared/output.js';
 import { cat } from './cat.js';
 import { storedPath } from './paths.js';
@@ -19,7 +19,7 @@ export async function get(io: Io, dev: string, typed: string, local: string, fla
   const target = hostPath(local);
   return readVolume(io, dev, flags, async (volume) => {
     const path = await storedPath(volume, typed, 'follow a last slash');
-    await runJob(io, 'reading', (options) =>
+    await runTreeJob(io, 'reading', (options) =>
       copyOut(volume, path, target, { ...options, archive: flags.archive, image: dev }),
     );
   });
@@ -36,7 +36,7 @@ async function getTar(io: Io, dev: string, typed: string, local: string, flags: 
   const target = hostPath(local);
   return readVolume(io, dev, flags, async (volume) => {
     const path = await storedPath(volume, typed);
-    await runJob(io, 'reading', async (options) => {
+    await runTreeJob(io, 'reading', async (options) => {
       const tar = packTar(volume, path, { ...options, gzip: /\.t?gz$/i.test(local) });
       if (local !== '-') await saveTar(tar, target, path, dev);
       else for await (const chunk of tar) await print(io, chunk);

@@ -4,7 +4,7 @@ import { storeTree } from '../../tools/files/store-tree.js';
 import { changeVolume, type DeviceFlags } from '../shared/device.js';
 import type { HeedInterrupt } from '../shared/interrupt.js';
 import type { Io } from '../shared/io.js';
-import { runJob } from '../shared/job.js';
+import { runTreeJob } from '../shared/job.js';
 import { newPath } from './paths.js';
 import { type SourceFlags, scanSource, sourceOptions, tarSource } from './source.js';
 
@@ -17,7 +17,7 @@ export async function put(io: Io, dev: string, local: string, typed: string, fla
   const tree = local === '-' ? undefined : await scanSource(io, local, dev, flags);
   return changeVolume(io, dev, flags, async (volume, heed) => {
     const path = await newPath(volume, typed);
-    if (tree) return runJob(io, 'writing', (options) => storeTree(volume, tree, path, options));
+    if (tree) return runTreeJob(io, 'writing', (options) => storeTree(volume, tree, path, options));
     const replace = isShared(await lstatIfThere(volume, path));
     return volume.writeFile(path, standardInput(io, heed), { replace });
   });
@@ -29,7 +29,7 @@ async function putTar(io: Io, dev: string, local: string, typed: string, flags: 
   const reading = { ...sourceOptions(io, flags), name };
   return changeVolume(io, dev, flags, async (volume) => {
     const path = await newPath(volume, typed);
-    await runJob(io, 'writing', (options) => unpackTar(volume, tar, path, { ...reading, ...options }));
+    await runTreeJob(io, 'writing', (options) => unpackTar(volume, tar, path, { ...reading, ...options }));
   });
 }
 

@@ -10,7 +10,7 @@ import { writeOutput } from '../boot/host-files.js';
 import { hostPath } from '../shared/host-paths.js';
 import type { Io } from '../shared/io.js';
 import { counted, escapeControls, listSome } from '../shared/output.js';
-import { checkInput, checkOutput, type JobFlags, printReport, runJob } from './job.js';
+import { checkInput, checkOutput, type JobFlags, printReport, runChipJob } from './job.js';
 
 export interface BinaryFlags extends JobFlags {
   readonly offset: number;
@@ -26,7 +26,7 @@ export async function write(
 ): Promise<void> {
   const { offset, ecc, skipBadBlocks, force } = flags;
   checkInput(file, dev, flags, 'write DEV FILE');
-  const report = await runJob(io, dev, flags, (options) =>
+  const report = await runChipJob(io, dev, flags, (options) =>
     writeBinary(dev, chunksOf(io, file), { ...options, offset, ecc, skipBadBlocks, force }),
   );
   await printReport(io, flags, report, describe(dev, 'wrote and verified', report));
@@ -40,7 +40,7 @@ export async function read(
 ): Promise<void> {
   const { offset, length, ecc, skipBadBlocks } = flags;
   checkOutput(file, dev, flags);
-  const { data, ...report } = await runJob(
+  const { data, ...report } = await runChipJob(
     io,
     dev,
     flags,

@@ -3,7 +3,7 @@ import { dumpChip } from '../../tools/chip/dump.js';
 import { UsageError } from '../shared/failure.js';
 import type { Io } from '../shared/io.js';
 import { counted, escapeControls, formatBytes, listSome, note, print } from '../shared/output.js';
-import { checkOutput, type JobFlags, printReport, runJob } from './job.js';
+import { checkOutput, type JobFlags, printReport, runChipJob } from './job.js';
 
 export interface DumpFlags extends JobFlags {
   readonly blocks?: number;
@@ -17,7 +17,7 @@ export async function dump(io: Io, dev: string, image: string, flags: DumpFlags)
   checkOutput(image, dev, flags);
   if (image === '-' && resume) throw new UsageError('--resume needs a file, not standard output');
   let hasBegun = false;
-  const report = await runJob(
+  const report = await runChipJob(
     io,
     dev,
     flags,

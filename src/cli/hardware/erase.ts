@@ -1,7 +1,7 @@
 import { eraseBlocks } from '../../tools/chip/erase.js';
 import type { Io } from '../shared/io.js';
 import { counted, escapeControls, listSome } from '../shared/output.js';
-import { type JobFlags, printReport, runJob } from './job.js';
+import { type JobFlags, printReport, runChipJob } from './job.js';
 
 export interface EraseFlags extends JobFlags {
   readonly blocks?: number;
@@ -10,7 +10,7 @@ export interface EraseFlags extends JobFlags {
 
 export async function erase(io: Io, dev: string, flags: EraseFlags): Promise<void> {
   const { firstBlock, blocks, force } = flags;
-  const report = await runJob(io, dev, flags, (options) =>
+  const report = await runChipJob(io, dev, flags, (options) =>
     eraseBlocks(dev, { ...options, firstBlock, blocks, force }),
   );
   const { badBlocks } = report;

@@ -2,7 +2,7 @@ import { type FlashReport, flashImage } from '../../tools/chip/flash.js';
 import { listBlocks } from '../../tools/chip/raw-block.js';
 import type { Io } from '../shared/io.js';
 import { counted, escapeControls, listSome } from '../shared/output.js';
-import { checkInput, type JobFlags, printReport, runJob } from './job.js';
+import { checkInput, type JobFlags, printReport, runChipJob } from './job.js';
 
 export interface FlashFlags extends JobFlags {
   readonly force?: boolean;
@@ -14,7 +14,7 @@ export interface FlashFlags extends JobFlags {
 export async function flash(io: Io, image: string, dev: string, flags: FlashFlags): Promise<void> {
   const { force, raw, grow, dataAtMarks } = flags;
   checkInput(image, dev, flags, 'the image comes first, and then the chip, as in flash IMAGE DEV');
-  const report = await runJob(io, dev, flags, (options) =>
+  const report = await runChipJob(io, dev, flags, (options) =>
     flashImage(image === '-' ? io.stdin : image, dev, { ...options, force, raw, grow, dataAtMarks }),
   );
   await printReport(io, flags, report, describe(dev, report));

@@ -15,7 +15,7 @@ export interface JobFlags extends DeviceFlags {
 }
 
 /** Runs a job on a raw chip under its progress bars, until it ends or Ctrl-C is pressed. */
-export async function runJob<Report>(
+export async function runChipJob<Report>(
   io: Io,
   dev: string,
   flags: JobFlags,

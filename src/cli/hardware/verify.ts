@@ -5,7 +5,7 @@ import { UsageError } from '../shared/failure.js';
 import type { Io } from '../shared/io.js';
 import { counted, escapeControls } from '../shared/output.js';
 import { type BinaryFlags, chunksOf } from './binary.js';
-import { checkInput, printReport, runJob } from './job.js';
+import { checkInput, printReport, runChipJob } from './job.js';
 
 export interface VerifyFlags extends Partial<BinaryFlags> {
   readonly raw?: boolean;
@@ -17,7 +17,7 @@ export async function verify(io: Io, image: string, dev: string, flags: VerifyFl
   checkInput(image, dev, flags, 'verify IMAGE DEV');
   if (offset === undefined && (ecc || skipBadBlocks))
     throw new UsageError('--ecc and --skip-bad-blocks are for a plain binary: give its --offset');
-  const report = await runJob(io, dev, flags, (options) =>
+  const report = await runChipJob(io, dev, flags, (options) =>
     offset === undefined
       ? verifyImage(image === '-' ? io.stdin : image, dev, { ...options, raw, dataAtMarks })
       : verifyBinary(dev, chunksOf(io, image), { ...options, offset, ecc, skipBadBlocks }),

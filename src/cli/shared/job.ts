@@ -2,7 +2,7 @@ import type { JobOptions } from '../../tools/files/job.js';
 import { describeError } from './failure.js';
 import type { Io } from './io.js';
 import { note } from './output.js';
-import { withProgress } from './progress.js';
+import { showsProgress, withProgress } from './progress.js';
 
 /** Sends a job's problems to standard error. */
 export function noteProblems(io: Io): JobOptions {
@@ -10,11 +10,14 @@ export function noteProblems(io: Io): JobOptions {
 }
 
 /** Runs a job under a progress bar, with its problems noted. Ctrl-C stops it between two steps. */
-export function runJob<Result>(
+export function runTreeJob<Result>(
   io: Io,
   label: string,
   job: (options: JobOptions) => Promise<Result>,
 ): Promise<Result> {
   const signal = io.catchInterrupt();
-  return withProgress(io, { label }, (onProgress) => job({ ...noteProblems(io), signal, onProgress }));
+  // A job that reports progress first walks its whole tree for the total.
+  return withProgress(io, { label }, (report) =>
+    job({ ...noteProblems(io), signal, onProgress: showsProgress(io) ? report : undefined }),
+  );
 }

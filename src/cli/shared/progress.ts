@@ -11,6 +11,10 @@ export interface Task {
   readonly unit?: string;
 }
 
+export function showsProgress({ stderr, env }: Io): boolean {
+  return Boolean(stderr.isTTY) && env.TERM !== 'dumb';
+}
+
 /**
  * Runs `work` under a bar on standard error, if that is a terminal. The bar appears at the first report,
  * which may be made as often as is handy, makes way for other text, and is gone when `work` ends or fails.
@@ -20,7 +24,7 @@ export async function withProgress<T>(
   task: Task,
   work: (report: ReportProgress) => Promise<T>,
 ): Promise<T> {
-  if (!io.stderr.isTTY || io.env.TERM === 'dumb') return work(() => {});
+  if (!showsProgress(io)) return work(() => {});
   const { SingleBar } = (await import('cli-progress')).default;
   let startTime: number | undefined;
   const bar = new SingleBar({

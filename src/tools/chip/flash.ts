@@ -13,7 +13,7 @@ import { type ImageSource, withImageAndChip } from './image-source.js';
 import type { BadBlockOptions, ChipJobOptions } from './job.js';
 import { planRawCopy, weighRawCopy } from './raw-copy.js';
 import { type Move, RawWriter } from './raw-writer.js';
-import { rehearse } from './scratch.js';
+import { withStandIn } from './scratch.js';
 import { copyTree, storedBytes } from './tree.js';
 import { compareVolumes, explainDamage, type Original, openOriginal } from './volume-copy.js';
 
@@ -118,7 +118,7 @@ export async function flashVolume(image: Flash, chip: Flash, options: FlashOptio
     await volume.close();
   }
 
-  await rehearse(chip, (standIn) => build(standIn, 'checking')).catch(explainMisfit);
+  await withStandIn(chip, (standIn) => build(standIn, 'checking')).catch(explainMisfit);
   around.announce();
   await build(chip, 'writing');
   const info = await compareVolumes(original, chip, onProgress).catch(explainMismatch);

@@ -16,7 +16,7 @@ export async function withScratchFolder<Result>(work: (folder: string) => Promis
 }
 
 /** Runs `work` on a stand-in that reads as `chip` does, and whose writes go to a file that is thrown away. */
-export function rehearse<Result>(chip: Flash, work: (standIn: Flash) => Promise<Result>): Promise<Result> {
+export function withStandIn<Result>(chip: Flash, work: (standIn: Flash) => Promise<Result>): Promise<Result> {
   const { geometry, traits } = chip;
   return withScratchFolder(async (folder) => {
     const scratch = await createImage(join(folder, 'rehearsal'), { geometry, traits });

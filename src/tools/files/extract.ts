@@ -137,25 +137,26 @@ class Extraction {
     const first = this.#links.get(stats);
     await this.#output.place(place, { path, kind: kindOf(stats) }, async (draft) => {
       if (first) return linkSync(first, draft);
-      await this.#make(entry, draft);
+      if (stats.isFile()) return this.#file(entry, draft);
+      await this.#special(entry, draft);
       await this.#attributes.apply(entry, draft);
     });
     if (this.#options.archive && !first) this.#links.set(stats, place);
     warnIfStale(this.#options, entry);
   }
 
-  async #make({ path, stats }: Stored, place: string): Promise<void> {
-    if (stats.isFile()) return this.#write(path, openSync(place, 'wx', 0o600));
+  async #special({ path, stats }: Stored, place: string): Promise<void> {
     if (stats.isSymbolicLink()) return symlinkSync(await this.#files.readlink(path), place);
     const calls = await this.#attributes.calls(`${path} is ${KIND_NAMES[kindOf(stats)]}, which`);
     calls.mknod(place, (stats.mode & TYPE_MASK) | 0o600, stats.major, stats.minor);
   }
 
-  async #write(path: string, descriptor: number): Promise<void> {
+  async #file(entry: Stored, place: string): Promise<void> {
+    const descriptor = openSync(place, 'wx', 0o600);
     try {
       let position = 0;
       let written = 0;
-      for await (const chunk of chunksOf(this.#files, path, this.#pace)) {
+      for await (const chunk of chunksOf(this.#files, entry.path, this.#pace)) {
         const isHole = chunk.equals(ZEROS);
         for (let at = 0; !isHole && at < chunk.length; written = position + at) {
           at += writeSync(descriptor, chunk, at, chunk.length - at, position + at);
@@ -163,6 +164,7 @@ class Extraction {
         position += chunk.length;
       }
       if (written < position) ftruncateSync(descriptor, position);
+      await this.#attributes.apply(entry, place, descriptor);
     } finally {
       closeSync(descriptor);
     }

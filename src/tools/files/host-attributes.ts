@@ -1,4 +1,4 @@
-import { chmodSync, lchownSync, lutimesSync } from 'node:fs';
+import { chmodSync, fchmodSync, futimesSync, lchownSync, lutimesSync } from 'node:fs';
 import { hasCode, LogfsError } from '../../../hal/errors.js';
 import { PERMISSIONS, SET_ID_AND_STICKY } from '../../logfs/nodes.js';
 import type { Files } from '../../volume/files.js';
@@ -30,8 +30,11 @@ export class HostAttributes {
     return this.#calls;
   }
 
-  /** In this order, since a new owner clears set-ID bits and capabilities, and a mode may forbid the rest. */
-  async apply(entry: Stored, place: string): Promise<void> {
+  /**
+   * In this order, since a new owner clears set-ID bits and capabilities, and a mode may forbid the rest. A file
+   * that is still open is found sooner by its `descriptor`.
+   */
+  async apply(entry: Stored, place: string, descriptor?: number): Promise<void> {
     const { path, stats } = entry;
     const { archive, onProblem } = this.#options;
     let kept = PERMISSIONS;
@@ -42,8 +45,13 @@ export class HostAttributes {
     const lost = stats.mode & SET_ID_AND_STICKY & ~kept;
     const remedy = archive ? undefined : 'archive';
     if (lost) onProblem?.(new LogfsError('ENOTSUP', `${path} loses its ${specialBitsOf(lost)}`, { remedy }));
-    lutimesSync(place, stats.mtime, stats.mtime);
-    if (!stats.isSymbolicLink()) chmodSync(place, stats.mode & kept);
+    if (descriptor === undefined) {
+      lutimesSync(place, stats.mtime, stats.mtime);
+      if (!stats.isSymbolicLink()) chmodSync(place, stats.mode & kept);
+    } else {
+      futimesSync(descriptor, stats.mtime, stats.mtime);
+      fchmodSync(descriptor, stats.mode & kept);
+    }
   }
 
   async #giveOwners({ path, stats }: Stored, place: string): Promise<boolean> {

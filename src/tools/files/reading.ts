@@ -1,5 +1,7 @@
 import { pathError } from '../../logfs/errors.js';
+import { accessOf } from '../../volume/arguments.js';
 import type { Files } from '../../volume/files.js';
+import { openFile } from '../../volume/open-file.js';
 import type { Stats } from '../../volume/stats.js';
 import { heeding } from '../heed.js';
 import type { JobOptions } from './job.js';
@@ -43,21 +45,23 @@ const idleBuffers: Buffer[] = [];
 
 /** The content of a file. Each chunk is valid until the next is asked for. */
 export async function* chunksOf(
-  files: Files,
+  { turns }: Files,
   path: string,
   beforeChunk?: BeforeStep,
 ): AsyncGenerator<Buffer> {
-  const handle = await files.open(path);
+  // To make a `FileHandle` takes as long as to read a small file.
+  const file = await turns.run((files) => openFile(files, path, accessOf('r'), undefined, turns.caller));
+  const { files } = turns.mounted;
   const buffer = idleBuffers.pop() ?? Buffer.allocUnsafe(CHUNK_BYTES);
   try {
-    for (let bytes = CHUNK_BYTES; bytes === CHUNK_BYTES; ) {
-      bytes = (await handle.read(buffer)).bytesRead;
+    for (let position = 0, bytes = CHUNK_BYTES; bytes === CHUNK_BYTES; position += bytes) {
+      bytes = await turns.run(() => files.read(file, position, buffer));
       await beforeChunk?.(bytes);
       if (bytes > 0) yield buffer.subarray(0, bytes);
     }
   } finally {
     idleBuffers.push(buffer);
-    await handle.close();
+    await files.run(() => files.close(file));
   }
 }
 

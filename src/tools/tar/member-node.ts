@@ -53,7 +53,11 @@ export function nodeOf(member: Member, input: TarInput, tar: string, options: So
     kind,
     size: kind === 'file' ? map.size : 0,
     mode: (header.mode ?? 0) & ALL_MODE_BITS,
-    mtime: storableTime(mtime, `${path} in ${tar}`, { ...options, archive: true }),
+    mtime: storableTime(mtime, `${path} in ${tar}`, {
+      sourceDate: options.sourceDate,
+      onProblem: options.onProblem,
+      archive: true,
+    }),
     uid: ownerOf('uid', 'uname'),
     gid: ownerOf('gid', 'gname'),
     xattrs: xattrsOf(member, tar, options),

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { Header } from 'tar/header';
 import { LogfsError } from '../../../hal/errors.js';
 import { brokenTar, type TarInput } from './input.js';
-import { BLOCK_BYTES, decodeRecords, type PaxRecords, paddingAfter } from './pax.js';
+import { BLOCK_BYTES, decodeRecords, NAMED_OWNERS, type PaxRecords, paddingAfter } from './pax.js';
 import { type ContentMap, checkMap, readOldGnuMap, readPaxMap } from './sparse.js';
 
 /** One entry of a tar, with all that the headers before it have said. */
@@ -26,6 +26,7 @@ const FIELD_BYTES = { path: 100, prefix: 155 };
 const [USTAR_MAGIC, GNU_MAGIC] = ['ustar\x0000', 'ustar  \0'];
 /** GNU's long names stand for these pax records. */
 const LONG_NAME_KEYS: Readonly<Record<string, string>> = { L: 'path', K: 'linkpath' };
+const DEVICE_TYPES: readonly number[] = [...Buffer.from('34')];
 const MOST_RECORD_BYTES = 2 ** 20;
 const MOST_TRAILING_BYTES = 64 * 2 ** 20;
 const ZEROS = Buffer.alloc(2 ** 16);
@@ -78,10 +79,9 @@ export class MemberReader {
 
   #decode(block: Buffer, start: number, own: PaxRecords): Header {
     // A name that is cut off after a slash would pass for a folder's, which has no size.
-    const header = decodeHeader(
-      block,
-      own.has('path') || own.has('GNU.sparse.name') ? { path: '-' } : undefined,
-    );
+    const known = own.has('path') || own.has('GNU.sparse.name') ? { path: '-' } : undefined;
+    const namesOwners = own.has(NAMED_OWNERS.key) || this.#globals.has(NAMED_OWNERS.key);
+    const header = decodeHeader(block, namesOwners || DEVICE_TYPES.includes(block[AT.type]), known);
     if (header) return header;
     const isTarLike = block.toString('latin1', AT.magic).startsWith('ustar');
     if (start === 0 && !isTarLike) throw this.#notATar(block);
@@ -171,11 +171,12 @@ function pathIn(block: Buffer): Buffer {
   return hasPrefix ? Buffer.concat([prefix, Buffer.from('/'), path]) : path;
 }
 
-function decodeHeader(block: Buffer, known?: { path: string }): Header | undefined {
+/** Owners' names and device numbers are sure to be there only `inFull`, which can take twice as long. */
+function decodeHeader(block: Buffer, inFull: boolean, known?: { path: string }): Header | undefined {
   try {
     const header = new Header(block, 0, known);
     if (!header.cksumValid) return undefined;
-    if (magicOf(block) !== GNU_MAGIC) return header;
+    if (!inFull || magicOf(block) !== GNU_MAGIC) return header;
     // The package reads owners' names and device numbers only under the other magic, though GNU has them too.
     const asUstar = Buffer.from(block).fill(0, AT.prefix);
     asUstar.write(USTAR_MAGIC, AT.magic, 'latin1');

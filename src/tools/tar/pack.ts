@@ -94,7 +94,7 @@ async function* piecesOf(files: Files, folder: string, options: JobOptions): Asy
       hasNamedOwners = true;
       yield paxOf('GlobalExtendedHeader', new Map([[NAMED_OWNERS.key, Buffer.from(NAMED_OWNERS.value)]]));
     }
-    yield headersOf(entry, accounts, { ...own, path: name }, first ? [] : await xattrsOf(files, path));
+    yield headersOf(entry, accounts, { path: name, ...own }, first ? [] : await xattrsOf(files, path));
     if (!own.size) continue;
     let size = 0;
     for await (const chunk of chunksOf(files, path, pace)) {
@@ -132,7 +132,9 @@ function headersOf(
   const [user, group] = [ownerOf(stats.uid, accounts.users), ownerOf(stats.gid, accounts.groups)];
   const { mtime } = stats;
   const header = blockOf({
-    ...data,
+    type: data.type,
+    devmaj: data.devmaj,
+    devmin: data.devmin,
     path: text('path', data.path ?? '', PLAIN.pathBytes),
     linkpath: text('linkpath', data.linkpath ?? '', PLAIN.pathBytes),
     size: number('size', data.size ?? 0, PLAIN.size),

@@ -63,10 +63,13 @@ export async function scanTar(tar: TarSource, room: number, options: UnpackTarOp
       await heed();
       if (member.type !== 'V') inside.add(member, () => nodeOf(member, input, name, options));
     }
-    const entries = listEntries(inside, { place: '', source: '', separator: '/' }, options).map((entry) => ({
-      ...entry,
-      source: entry.path ? `${entry.path.slice(1)} in ${name}` : name,
-    }));
+    const entries = listEntries(inside, { place: '', source: '', separator: '/' }, options).map(
+      ({ path, node }) => ({
+        source: path ? `${path.slice(1)} in ${name}` : name,
+        path,
+        node,
+      }),
+    );
     return { entries, archive: true, dereference, isHollow: input.hasOverflowed, close: () => input.close() };
   } catch (error) {
     input.close();
