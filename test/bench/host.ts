@@ -12,10 +12,11 @@ const here = (path: string) => fileURLToPath(new URL(path, import.meta.url));
 const LOGFS = [process.execPath, here('../../dist/bin/logfs.js')];
 const EXTENTS = [process.execPath, here('extents.js')];
 const KIB = 1024;
-const MOST = { formatToUbifs: 1.2, getToUbifs: 2, residentMiB: 250, ratioForTenTimes: 12 };
+const MOST = { formatToUbifs: 1.2, getToUbifs: 2, tarToFolder: 1, residentMiB: 250, ratioForTenTimes: 12 };
 
 const scratch = mkdtempSync(join(tmpdir(), 'logfs-bench-'));
-const [image, tree, out, usage] = ['image', 'tree', 'out', 'usage'].map((name) => join(scratch, name));
+const NAMES = ['image', 'tree', 'tree.tar', 'out', 'out.tar', 'usage'];
+const [image, tree, treeTar, out, outTar, usage] = NAMES.map((name) => join(scratch, name));
 const remove = (path: string) => rmSync(path, { recursive: true, force: true });
 
 interface Cost {
@@ -50,9 +51,20 @@ function makeTree(files: number, bytes: number, folders: number) {
     writeFileSync(join(tree, `d${file % folders}`, `f${file}`), randomBytes(bytes));
 }
 
-const format = (chip: string) => measure([...LOGFS, 'format', image, '--chip', chip, '--from', tree], image);
+const packTree = () => execFileSync('tar', ['-cf', treeTar, '-C', tree, '.']);
+
+const format = (chip: string, from = tree) =>
+  measure([...LOGFS, 'format', image, '--chip', chip, '--from', from], image);
 const get = () => measure([...LOGFS, 'get', image, '/', out], out);
+const getTar = () => measure([...LOGFS, 'get', '--tar', image, '/', outTar], outTar);
 const checkCopy = () => execFileSync('diff', ['-r', tree, out]);
+
+function checkTar() {
+  remove(out);
+  mkdirSync(out);
+  execFileSync('tar', ['-xf', outTar, '-C', out]);
+  checkCopy();
+}
 
 const rows = [['work', 'wall s', 'CPU s', 'MiB', 'figure', 'most', '']];
 
@@ -66,20 +78,51 @@ function speed() {
   makeTree(384, 256 * KIB, 20);
   const script = 'mkfs.ubifs -r "$1" -m 2048 -e 126976 -c 1000 -x none -o "$2" && sync "$2"';
   const ubifs = ['sh', '-c', script, 'sh', tree, image];
+  packTree();
+  // What one run leaves unwritten would otherwise be flushed in the next one's time.
+  const settled = (cost: Cost) => {
+    for (const path of [out, outTar]) remove(path);
+    return cost;
+  };
+  execFileSync('sync', ['--file-system', scratch]);
   // Taking turns spreads any other load evenly.
-  const rounds = Array.from({ length: 15 }, () => [measure(ubifs, image), format('large'), get()]);
+  const works = [
+    () => measure([process.execPath, '--eval', '']),
+    () => measure(ubifs, image),
+    () => format('large'),
+    get,
+    () => format('large', treeTar),
+    getTar,
+  ];
+  const rounds = Array.from({ length: 15 }, () => works.map((work) => settled(work())));
+  const [node, baseline, formatted, got, unpacked, packed] = works.map((_, work) =>
+    median(rounds.map((round) => round[work])),
+  );
+  getTar();
+  checkTar();
+  format('large');
+  get();
   checkCopy();
-  const [baseline, formatted, got] = [0, 1, 2].map((work) => median(rounds.map((round) => round[work])));
+  report('Node, doing nothing', node);
   report('mkfs.ubifs and sync, 96 MiB', baseline);
   report('format --from: times mkfs.ubifs', formatted, formatted.wall / baseline.wall, MOST.formatToUbifs);
   report('get /: times mkfs.ubifs', got, got.wall / baseline.wall, MOST.getToUbifs);
+  report('format --from a tar: times a folder', unpacked, unpacked.wall / formatted.wall, MOST.tarToFolder);
+  report('get --tar: times a folder', packed, packed.wall / got.wall, MOST.tarToFolder);
 }
 
 function memory() {
   makeTree(2560, 256 * KIB, 20);
   writeFileSync(join(tree, 'large'), randomBytes(300 * KIB * KIB));
-  const costs = { 'format --from': format('MT29F8G08ABACA'), 'get /': get() };
+  const costs: Record<string, Cost> = { 'format --from': format('MT29F8G08ABACA'), 'get /': get() };
   checkCopy();
+  remove(out);
+  packTree();
+  costs['format --from a tar'] = format('MT29F8G08ABACA', treeTar);
+  remove(treeTar);
+  costs['get --tar'] = getTar();
+  checkTar();
+  remove(outTar);
   for (const [work, cost] of Object.entries(costs))
     report(`${work}, 940 MiB on 1 GiB: MiB`, cost, cost.residentMiB, MOST.residentMiB);
   report('mount (df), 1 GiB', measure([...LOGFS, 'df', image]));
