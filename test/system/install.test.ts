@@ -108,6 +108,21 @@ function example(start: string) {
   return blocks.find((block, index) => index % 2 === 1 && block.startsWith(start)) ?? expect.unreachable();
 }
 
+/** An image stands in for the board's chip, and `boot attempt` for its restart. */
+async function expectWayToBoard(bin: string) {
+  const folder = newFolder('board');
+  for (const name of ['zImage', 'zImage.new', 'board.dtb']) writeFileSync(join(folder, name), `${name}\n`);
+  await run(folder, 'tar', 'czf', 'rootfs.tar.gz', 'board.dtb');
+  const script = [
+    'PATH="$1:$PATH"; reboot() { logfs boot attempt chip.img; }',
+    example('logfs format '),
+    example('logfs boot stage mtd:'),
+    'logfs boot load chip.img kernel -; logfs cat chip.img /board.dtb',
+  ];
+  const onImage = script.join('\n').replace(/(serial|mtd):\S+/g, 'chip.img');
+  expect(await run(folder, 'sh', '-ec', onImage, 'sh', bin)).toMatch(/^trial\n.*^zImage.new\nboard.dtb\n$/ms);
+}
+
 let tarball: string;
 
 beforeAll(async () => {
@@ -136,10 +151,9 @@ describe.concurrent('the package', () => {
     const prefix = newFolder('checkout-global');
     await run(checkout, 'npm', 'install', '--global', '--prefix', prefix, '.');
     // Its `npm ci` would empty the linked node_modules, and .ci/run does that and `npm test` anyway.
-    const demo = example('npm ci && npm run').replace('npm ci && ', '');
+    const demo = example('npm ci && npm run').split('\n')[0].replace('npm ci && ', '');
     expect(await run(checkout, 'sh', '-ec', demo)).toContain('Every byte read back');
-    const script = `PATH="$1:$PATH"\n${example('logfs ')}`;
-    expect(await run(checkout, 'sh', '-ec', script, 'sh', join(prefix, 'bin'))).toContain('README.md');
+    await expectWayToBoard(join(prefix, 'bin'));
     const program = ['--input-type=module', '--eval', example('import ')];
     expect(await run(checkout, process.execPath, ...program)).toBe('Hello, flash\n');
   });
