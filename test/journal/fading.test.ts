@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { type Operation, SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
-import { format, mount } from '../../src/index.js';
+import { format, mount, type Volume } from '../../src/index.js';
 import { afterCut, chip, formatted, randomBytes } from '../rigs/chips.js';
-import { blocksIn, cutsOf } from '../rigs/volumes.js';
+import { blocksIn, churn, cutsOf } from '../rigs/volumes.js';
 import { blocksInUse, endsWith, rawBlock, setBlock } from '../safety/rig.js';
 
 // Each test chooses how torn cells read at each mount. Chance would seldom find these orders.
@@ -45,6 +45,52 @@ function fading(flash: SimulatedFlash, { block, page }: { block: number; page: n
     if (whole.equals(now.peek(block, page))) faded.poke(block, page, 0, Buffer.alloc(whole.length, 0xff));
     return faded;
   };
+}
+
+/** A mount that has settled the log, and written nothing else. */
+async function settled(flash: SimulatedFlash) {
+  const volume = await mount(flash);
+  await volume.mounted.store.log.resume();
+  await volume.mounted.store.log.flush();
+  return volume;
+}
+
+/** Erases what a mount takes to be free, as it may at any time. */
+function eraseFree(flash: SimulatedFlash, volume: Volume, but: number[] = []) {
+  const { pool } = volume.mounted.store.medium;
+  for (const block of pool.inState('dirty')) if (!but.includes(block)) setBlock(flash, block, 0xff);
+}
+
+/** Writes a checkpoint whose last page is torn. The function sets how that reads, for as long as it is there. */
+async function tornCheckpoint(flash: SimulatedFlash, volume: Volume) {
+  await volume.mounted.store.log.compact();
+  return flickering(flash, blocksIn(volume, 'checkpoint').at(-1) as number);
+}
+
+function flickering(flash: SimulatedFlash, block: number) {
+  const page = rawBlock(flash, block).findLastIndex((bytes) => bytes.some((byte) => byte !== 0xff));
+  const whole = Buffer.from(flash.peek(block, page));
+  const blank = Buffer.alloc(whole.length, 0xff);
+  const first = Buffer.from(flash.peek(block, 0));
+  return (reads: 'whole' | 'blank') => {
+    const isThere = page > 0 ? first.equals(flash.peek(block, 0)) : whole.equals(flash.peek(block, 0));
+    if (isThere) flash.poke(block, page, 0, reads === 'whole' ? whole : blank);
+  };
+}
+
+/** The same content on a chip whose blocks all work. */
+function healed(flash: SimulatedFlash) {
+  const copy = new SimulatedFlash(flash.geometry);
+  for (let block = 0; block < flash.geometry.blocks; block++) {
+    const pages = rawBlock(flash, block);
+    if (pages.some((page) => page.some((byte) => byte !== 0xff))) setBlock(copy, block, pages);
+  }
+  return copy;
+}
+
+async function expectState(flash: SimulatedFlash, state: string) {
+  expect((await mount(flash, { readOnly: true })).damaged).toBe(false);
+  expect(await stateOn(flash)).toBe(state);
 }
 
 test('no mount uses a block that only a torn anchor plans', async () => {
@@ -98,6 +144,20 @@ test('the original of a checkpoint is kept while its copy may be torn', async ()
     expect(await stateOn(fade(cut))).toMatch(/old|new/);
 });
 
+test('the original is kept while its copy and the next checkpoint may both be torn', async () => {
+  const { flash: failing, fade: fadeCopy } = await withTornCopy();
+  const flash = healed(failing);
+  const writer = await settled(flash);
+  const next = await cutAfter(
+    flash,
+    ({ kind, block }) => kind === 'program' && blocksIn(writer, 'checkpoint').at(-1) === block,
+    () => writer.mounted.store.log.compact(),
+  );
+  const fadeNext = fading(flash, next);
+  eraseFree(flash, await settled(flash));
+  await expectState(fadeCopy(fadeNext(flash)), 'old');
+});
+
 test('no anchor leads past the copy of a checkpoint that had no fallback', async () => {
   // A format that is cut before its last checkpoint leaves one that names no previous.
   const formatting = new SimulatedFlash(chip('2048+64x32x48'));
@@ -129,5 +189,84 @@ test('two torn checkpoints in a row do not displace the last whole one', async (
   for (let round = 0; round < 4; round++) {
     await again.writeFile('/more', randomBytes(9000), { flush: true });
     expect(await stateOn(fadeFirst(fadeSecond(flash)))).toBe('old');
+  }
+});
+
+/** Its pages are the chip's, so that each frame can fade by itself. */
+const PAGED_NOR = chip('256+0x16x32', { writeUnit: 256 });
+
+test.each([
+  ['whole', 'whole'],
+  ['torn', 'blank'],
+] as const)(
+  'frames that moved while a checkpoint was unseen are kept, with the last one %s',
+  async (_, last) => {
+    const { flash, volume } = await formatted(PAGED_NOR);
+    await volume.writeFile('/state', 'old', { flush: true });
+    await settled(flash);
+    const checkpointReads = await tornCheckpoint(flash, await settled(flash));
+
+    checkpointReads('blank');
+    const mover = await settled(flash);
+    const [block, source] = blocksIn(mover, 'log').reverse();
+    setBlock(flash, source, 0xff);
+    flickering(flash, block)(last);
+
+    checkpointReads('whole');
+    const writer = await settled(flash);
+    await writer.mounted.store.log.flush(true);
+    eraseFree(flash, writer);
+    checkpointReads('blank');
+    await expectState(flash, 'old');
+  },
+);
+
+test('no mount goes back to a fallback whose log another has given up', async () => {
+  const { flash, volume } = await formatted(chip('256+0x16x64'));
+  await volume.close();
+  await save(flash, 'older');
+  await (await save(flash, 'old')).close();
+  const first = await settled(flash);
+  await first.mounted.store.log.compact();
+  const [fallback] = blocksIn(first, 'checkpoint');
+  const secondReads = await tornCheckpoint(flash, first);
+  const [second] = blocksIn(first, 'checkpoint').slice(-1);
+  eraseFree(flash, await settled(flash), [fallback]);
+
+  secondReads('blank');
+  const thirdReads = await tornCheckpoint(flash, await settled(flash));
+  eraseFree(flash, await settled(flash), [second]);
+  thirdReads('blank');
+  await expectState(flash, 'old');
+});
+
+test('a log block whose erase was torn cannot cancel what a later mount adds after the seal', async () => {
+  const { flash, volume } = await formatted(chip('256+0x16x32'));
+  await churn(volume, 3);
+  await volume.writeFile('/state', 'old', { flush: true });
+  const [log] = blocksIn(volume, 'log').slice(-1);
+  const unsealed = rawBlock(flash, log);
+  await volume.close();
+  const sealed = rawBlock(flash, log);
+
+  // This mount does not see the seal, and its second frame is torn.
+  setBlock(flash, log, unsealed);
+  const writer = await mount(flash);
+  const states = await cutsOf(flash, () => writer.mounted.store.log.resume());
+  const [rival] = blocksIn(writer, 'log').slice(-1);
+  const withTwoFrames = rawBlock(flash, rival);
+  const lone = rawBlock(states.at(-2) as SimulatedFlash, rival);
+  setBlock(flash, rival, lone);
+  setBlock(flash, log, sealed);
+
+  for (let block = 0; block < flash.geometry.blocks; block++)
+    if (block !== rival) flash.faults.failBlock(block);
+  const isGone = (now: SimulatedFlash) => now.peek(rival, 0).every((byte) => byte === 0xff);
+  for (const cut of await cutsOf(flash, () => endsWith('EROFS', save(flash, 'lost')))) {
+    const later = healed(cut);
+    const wasGone = isGone(later);
+    await save(later, 'new');
+    if (wasGone && isGone(later)) setBlock(later, rival, withTwoFrames);
+    await expectState(later, 'new');
   }
 });

@@ -3,12 +3,7 @@ import { SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
 import { Random } from '../../hal/random.js';
 import { format, mount } from '../../src/index.js';
 
-/** A board that browns out soon after every start, with a volume that has few blocks to spare. */
-test.each([
-  ['2048+64x32x36', ['before', 'during']],
-  ['256+0x16x64', ['before', 'during']],
-  ['512+16x16x48', ['before']],
-])('a full volume on %s can be written after cut upon cut in its recovery', async (shape, moments) => {
+async function fullVolume(shape: string) {
   const random = new Random(10);
   const flash = new SimulatedFlash(shape, { seed: 10 });
   const volume = await format(flash);
@@ -20,6 +15,25 @@ test.each([
   }
   for (let index = 0; index < files; index += 5) await volume.rm(`/f${index}`);
   await volume.close();
+  return { random, flash, bsize, files };
+}
+
+async function expectWritable(flash: SimulatedFlash) {
+  const volume = await mount(flash);
+  await volume.rm('/f1');
+  await volume.writeFile('/new', 'written');
+  await volume.close();
+  expect(await (await mount(flash)).readFile('/new', 'utf8')).toBe('written');
+}
+
+/** A board that browns out soon after every start, with a volume that has few blocks to spare. */
+test.each([
+  ['2048+64x32x36', ['before', 'during']],
+  ['256+0x16x64', ['before', 'during']],
+  ['256+0x16x32', ['before', 'during']],
+  ['512+16x16x48', ['before']],
+])('a full volume on %s can be written after cut upon cut in its recovery', async (shape, moments) => {
+  const { random, flash, bsize, files } = await fullVolume(shape);
 
   async function workUntilCut(mounted, life) {
     for (;;) {
@@ -39,12 +53,34 @@ test.each([
     await expect(workUntilCut(mounted, life)).rejects.toMatchObject({ code: 'EPOWERFAIL' });
     flash.powerOn();
   }
-  const last = await mount(flash);
-  await last.rm('/f1');
-  await last.writeFile('/new', 'written');
-  await last.close();
-  expect(await (await mount(flash)).readFile('/new', 'utf8')).toBe('written');
+  await expectWritable(flash);
 });
+
+test.each([
+  ['2048+64x32x36', 0],
+  ['2048+64x32x36', 1],
+  ['256+0x16x32', 0],
+  ['256+0x16x32', 1],
+])(
+  'on %s, mounts that are each cut %d operations after a checkpoint use up no blocks',
+  async (shape, more) => {
+    const { flash } = await fullVolume(shape);
+    for (let life = 0; life < 40; life++) {
+      const volume = await mount(flash);
+      const { pool } = volume.mounted.store.medium;
+      let checkpoint: number | undefined;
+      flash.faults.onOperation = ({ block }) => {
+        if (pool.owner(block)?.kind === 'checkpoint') checkpoint ??= block;
+        if (checkpoint === undefined || block === checkpoint) return;
+        flash.faults.onOperation = undefined;
+        flash.faults.cutAt(1 + more);
+      };
+      await expect(volume.sweep()).rejects.toMatchObject({ code: 'EPOWERFAIL' });
+      flash.powerOn();
+    }
+    await expectWritable(flash);
+  },
+);
 
 test.each([
   ['2048+64x32x36', 'data'],
