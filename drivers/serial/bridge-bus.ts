@@ -224,6 +224,9 @@ export class BridgeBus implements Bus {
 }
 
 function decodeFault(data: Uint8Array): LogfsError {
-  const [code, ...words] = Buffer.from(data).toString().split(' ');
-  return new LogfsError(code as ErrorCode, `the board reports: ${words.join(' ')}`);
+  const text = Buffer.from(data)
+    .toString()
+    .replace(/\p{Cc}/gu, '?');
+  const [, code = 'EIO', message = text] = /^(E[A-Z\d]{2,15}) (.*)$/s.exec(text) ?? [];
+  return new LogfsError(code as ErrorCode, `the board reports: ${message}`);
 }

@@ -142,6 +142,7 @@ export function parseVersion(
   const blocks = runs.flatMap(([first, last]) =>
     Array.from({ length: last - first + 1 }, (_, at) => first + at),
   );
-  if (blocks.length !== Math.ceil(length / blockSize)) return null;
+  // Runs that repeat could ask for far more memory than the partition has bytes.
+  if (blocks.length >= count || blocks.length !== Math.ceil(length / blockSize)) return null;
   return { blocks, length, crc32: Number.parseInt(match[3], 16) };
 }
