@@ -30,14 +30,27 @@ export class Call {
     return `${this.#on ? `${this.#on.text}.` : ''}${this.name}(${this.#args.map(showArgument).join(', ')})`;
   }
 
-  /** `FILE:LINE:COLUMN` in the user's source. A call that a stream makes has the place of the stream's own. */
+  /** `FILE:LINE:COLUMN` in the user's source, or else the place of the call that this one was made on. */
   get place(): string | undefined {
-    const place = String(this.#trace.stack)
-      .split('\n')
-      .map((line) => FRAME.exec(line)?.[1])
-      .find((at) => at && !at.startsWith('node:') && !OWN_CODE.some((folder) => at.startsWith(folder)));
+    const place = this.#frames.find((at) => !isOurs(at));
     return place?.replace(/^file:.*(?=:\d+:\d+$)/, (url) => fileURLToPath(url)) ?? this.#on?.place;
   }
+
+  get isMadeByLogfs(): boolean {
+    return this.#frames.slice(0, 1).every(isOurs);
+  }
+
+  /** The places on the stack, innermost first, without Node's own. */
+  get #frames(): string[] {
+    const places = String(this.#trace.stack)
+      .split('\n')
+      .flatMap((line) => FRAME.exec(line)?.[1] ?? []);
+    return places.filter((at) => !at.startsWith('node:'));
+  }
+}
+
+function isOurs(place: string): boolean {
+  return OWN_CODE.some((folder) => place.startsWith(folder));
 }
 
 /** Content is cut short, and a path is not. */

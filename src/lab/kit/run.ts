@@ -59,32 +59,36 @@ class Blackout {
   /** Resolves when the work is no longer waited for. */
   readonly outstayed: Promise<void>;
   readonly #volume: Volume;
-  #giveUp = (): void => {};
+  #stopWaiting = (): void => {};
   #timer?: NodeJS.Timeout;
+  #callsLeft: number = PATIENCE.calls;
 
   constructor(volume: Volume) {
     this.#volume = volume;
     this.outstayed = new Promise((resolve) => {
-      this.#giveUp = resolve;
+      this.#stopWaiting = resolve;
     });
   }
 
   begin(): void {
-    let calls = 0;
-    this.#timer = setTimeout(this.#giveUp, PATIENCE.ms);
-    this.#volume.mounted.run = () => {
-      if (++calls <= PATIENCE.calls) return Promise.reject(new LogfsError('EPOWERFAIL', 'the power was cut'));
-      this.#giveUp();
-      return never();
-    };
+    this.#timer = setTimeout(() => this.#giveUp(), PATIENCE.ms);
+    this.#volume.mounted.run = () => this.#refuse();
   }
 
+  /** The work is over, but may have left its volume where `verify` or a timer finds it. */
   end(): void {
     clearTimeout(this.#timer);
-    this.#volume.mounted.run = never;
+    this.#volume.mounted.run = () => this.#refuse();
   }
-}
 
-function never(): Promise<never> {
-  return new Promise(() => {});
+  #refuse(): Promise<never> {
+    if (this.#callsLeft-- > 0) return Promise.reject(new LogfsError('EPOWERFAIL', 'the power was cut'));
+    this.#giveUp();
+    return new Promise(() => {});
+  }
+
+  #giveUp(): void {
+    this.#callsLeft = 0;
+    this.#stopWaiting();
+  }
 }

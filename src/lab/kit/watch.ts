@@ -32,10 +32,10 @@ export class CallWatch {
     for (const [name, method] of Object.entries(object) as [string, Method][]) {
       if (typeof method !== 'function') continue;
       const watched = (...args: unknown[]): unknown => {
-        if (this.#isOver) return method(...args);
+        const [outer, made] = [this.current, new Call(prefix + name, args, watched, origin)];
         // One call of ours may make others, which the user knows nothing of.
-        const call = this.current ?? new Call(prefix + name, args, watched, origin);
-        const result = this.#current.run(call, method, ...args);
+        const call = outer && made.isMadeByLogfs ? outer : made;
+        const result = this.#isOver ? method(...args) : this.#current.run(call, method, ...args);
         // A call that nobody awaits must not end the process when it is cut.
         if (result instanceof Promise) result.then((value) => this.#follow(value, call), ignore);
         else if (result !== object) this.#follow(result, call);

@@ -151,6 +151,15 @@ describe('a failure names the call', () => {
     expect(during.filter(({ place }) => !place?.includes('cut-everywhere.test.ts'))).toEqual([]);
   });
 
+  test('that a callback makes within another', async () => {
+    async function* pieces(volume: Volume) {
+      await volume.mkdir('/inner');
+      yield 'piece';
+    }
+    const calls = await callsOf({ work: (volume) => volume.writeFile('/outer', pieces(volume)) });
+    expect(calls).toEqual(["writeFile('/outer', <iterable>)", "mkdir('/inner')"]);
+  });
+
   test('among calls that overlap, and that nobody awaits', async () => {
     const work = (volume: Volume) => void ['/a', '/b', '/c'].map((path) => volume.mkdir(path));
     expect(await callsOf({ work })).toEqual(["mkdir('/a')", "mkdir('/b')", "mkdir('/c')"]);
@@ -174,6 +183,16 @@ describe('after its cut', () => {
     }
     expect(await statesOf({ work })).toEqual(['', 'a', 'a b']);
     expect([...outcomes]).toEqual(['ok ok ok', 'EPOWERFAIL EPOWERFAIL EPOWERFAIL', 'ok ok EPOWERFAIL']);
+  });
+
+  test("a verify that uses the work's volume by mistake gets an error", async () => {
+    let kept: Volume;
+    const work = (volume: Volume) => {
+      kept = volume;
+      return write(volume);
+    };
+    const { cuts, failures } = await cut({ work, verify: () => kept.readdir('/') });
+    expect(failures).toMatchObject(new Array(cuts).fill({ error: { code: 'EPOWERFAIL' } }));
   });
 
   test('work lets go of a lock that verify needs', async () => {
