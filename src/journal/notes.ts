@@ -94,11 +94,13 @@ export function readNotes(
     const end = physical + Math.floor(head / 8) + 1;
     eraseCount += reader.signed();
     if (isInUse(state)) sequence += reader.signed();
-    const label = isLabelled(state) ? reader.varint() : 0;
+    // No part or boot block has so high a number, and a higher one might not fit in a tag.
+    const label = isLabelled(state) ? Math.min(reader.varint(), blocks) : 0;
+    const mostFirst = MAX_SEQUENCE - (end - physical - 1);
     const inRange = (value: number, most: number): boolean => value >= 0 && value <= most;
     if (physical < firstBlock || end > firstBlock + blocks)
       throw new Malformed('a block is outside the volume');
-    if (!inRange(eraseCount, MAX_ERASE_COUNT) || (isInUse(state) && !inRange(sequence, MAX_SEQUENCE))) {
+    if (!inRange(eraseCount, MAX_ERASE_COUNT) || (isInUse(state) && !inRange(sequence, mostFirst))) {
       throw new Malformed('a count is out of range');
     }
     for (; physical < end; physical++) {

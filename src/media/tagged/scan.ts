@@ -46,6 +46,7 @@ export function mediumFor(device: Device, tagging: Tagging, tag: Tag): TaggedMed
     );
   }
   if (tag.firstBlock + tag.blocks - tailSize(tag) > geometry.blocks) throw cutShort(tag, geometry.blocks);
+  if (tag.bootBlocks === 0) throw new Malformed('it has no boot block');
   if (tag.bootBlocks >= tag.blocks) throw new Malformed('it has more boot blocks than blocks');
   const { version, volume, coding, firstBlock, shift, blocks, bootBlocks } = tag;
   const identity = {
