@@ -46,7 +46,7 @@ export class LargePageCodec implements Codec {
     }
     if (page === 0 && tag.kind === 'anchor') encodeTag(tag, size, raw.subarray(size), true);
     const run = wholePages(this.#flash.geometry, physical, page, pages);
-    const uncoded: UncodedRun = { ...run, strength: this.#strength };
+    const uncoded: UncodedRun = { strength: this.#strength, ...run };
     if (!this.#defersCodes) this.#codes.add(raw, 0, page, pages);
     return this.#flash.program(this.#defersCodes ? uncoded : run, raw);
   }

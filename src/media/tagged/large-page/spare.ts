@@ -61,19 +61,21 @@ const VEIL: Veil = { blocks: 0, step: 0 };
 
 /** Fills in a spare area up to the CRC. Only a first page is veiled: the first release must read the others. */
 export function encodeTag(tag: Tag, pageSize: number, spare: Buffer, isFirstPage = false): void {
-  const fields = { ...tag, firstBlock: homeOf(tag) };
-  const versionAndKind = (tag.version << 4) | (KINDS.indexOf(tag.kind ?? 'data') + 1);
-  writeFields(
-    FIELDS,
-    {
-      ...(isFirstPage ? veiled(fields, tag.kind, VEIL) : fields),
-      magic: MAGIC,
-      versionAndKind,
-      lastPage: tag.blockSize / pageSize - 1,
-    },
-    spare,
-    0,
-  );
+  const { features, volume, sequence, eraseCount, label, blocks, bootBlocks } = tag;
+  const fields = {
+    magic: MAGIC,
+    versionAndKind: (tag.version << 4) | (KINDS.indexOf(tag.kind ?? 'data') + 1),
+    features,
+    volume,
+    sequence,
+    eraseCount,
+    label,
+    firstBlock: homeOf(tag),
+    blocks,
+    bootBlocks,
+    lastPage: tag.blockSize / pageSize - 1,
+  };
+  writeFields(FIELDS, isFirstPage ? veiled(fields, tag.kind, VEIL) : fields, spare, 0);
 }
 
 /** Whether a spare area carries the volume and sequence numbers, and the kind, that `expected` does. */
