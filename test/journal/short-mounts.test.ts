@@ -45,6 +45,19 @@ test.each([
   expect((await check(flash)).findings).toEqual([]);
 });
 
+test('short mounts on nor do not note a freed checkpoint again and again', async () => {
+  const flash = await closed(NOR);
+  const volume = await mount(flash);
+  await volume.sweep();
+  await volume.close();
+  await wake(flash, 'noted');
+  const { pool } = (await mount(flash)).mounted.store.medium;
+  expect(blocksIn(volume, 'checkpoint')).toHaveLength(2);
+  const tags = await volume.mounted.store.medium.readTags();
+  expect(tags.filter((tag) => tag.kind === 'checkpoint').length).toBeGreaterThan(2);
+  expect([...pool.unrecorded].filter((block) => tags[block].kind === 'checkpoint')).toEqual([]);
+});
+
 test('large-page mounts that are never closed share their anchors too', async () => {
   expect(await erasesACycle(await closed(ROOMY), 36, false)).toBeLessThan(1.6);
 });
