@@ -60,6 +60,10 @@ export class MarksBlock {
     return copies.length > 0 ? new MarksBlock(medium, copies) : undefined;
   }
 
+  holds(copy: Block): boolean {
+    return this.copies.some(({ block }) => block === copy);
+  }
+
   /** Lets a pending trial start. Like the two below, it gives false if the mark could not be written. */
   seal(): Promise<boolean> {
     assert(this.progress.outcome === 'pending', 'only a pending trial is sealed');

@@ -58,9 +58,8 @@ export class BootWriter {
       if (copies.length <= 1) continue;
       const { block, content, marks } = await this.#blocks.examine(index);
       if (!block) continue;
-      const needed = marks
-        ? neededCopies(marks)
-        : await this.#soundCopies(copies.slice(copies.indexOf(block)));
+      const rivals = copies.slice(copies.indexOf(block) + 1).filter((copy) => !marks?.holds(copy));
+      const needed = [...(marks ? neededCopies(marks) : [block]), ...(await this.#soundCopies(rivals))];
       // The others go first, or cut after cut would use up the free blocks.
       await this.#keepOnly(
         index,
@@ -72,9 +71,9 @@ export class BootWriter {
     }
   }
 
-  async #soundCopies([chosen, ...others]: readonly Block[]): Promise<Block[]> {
-    const sound = [chosen];
-    for (const copy of others) {
+  async #soundCopies(copies: readonly Block[]): Promise<Block[]> {
+    const sound: Block[] = [];
+    for (const copy of copies) {
       const states = await this.#blocks.medium.read(copy, 0, new Uint8Array(this.#blocks.blockSize));
       if (states.every((state) => state === 'good')) sound.push(copy);
     }

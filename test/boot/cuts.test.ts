@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
 import { resolveChip } from '../../hal/chips.js';
+import { blockSize } from '../../hal/geometry.js';
 import { openBootReader } from '../../src/boot/index.js';
 import { format, mount } from '../../src/index.js';
 import { runTrial } from '../../src/lab/torture/trial.js';
@@ -109,3 +110,26 @@ test('the work of torture has installs, rollbacks and changes of variables', asy
   }
   expect(unused()).toEqual([]);
 });
+
+test.each(LAYOUTS)(
+  'on $name, a block of marks whose erase was torn is not kept, however well it reads',
+  async (spec) => {
+    const { flash, volume } = await formatted(spec, { bootSize: 6 * blockSize(spec.geometry) });
+    await volume.boot.stage({ kernel: randomBytes(100) });
+    await volume.boot.attempt();
+    const index = Number.parseInt((await volume.boot.env()).logfs_marks, 10);
+    const { block } = volume.boot.map()[index];
+    flash.faults.onOperation = (operation) => {
+      if (operation.kind === 'erase' && operation.block === block)
+        flash.faults.cutAt(1, 'during', 'untouched');
+    };
+    await expect(volume.boot.confirm()).rejects.toMatchObject({ code: 'EPOWERFAIL' });
+    flash.faults.onOperation = undefined;
+    flash.powerOn();
+    const erases = flash.eraseCounts[block];
+    const again = await mount(flash);
+    await again.writeFile('/file', 'content', { flush: true });
+    expect(flash.eraseCounts[block]).toBeGreaterThan(erases);
+    expect(again.boot.map()[index]).toMatchObject({ copies: 1 });
+  },
+);
