@@ -38,11 +38,14 @@ export class Extents {
 
   /** Trims, splits or drops whatever the new extent covers, and joins it to one that it continues. */
   insert(start: number, length: number, segment: Segment, at: number, cost: number, origin?: Segment): void {
-    this.punch(start, start + length);
-    const before = this.#byStart.before(start);
+    let before = this.#byStart.before(start + length);
+    if (before && endOf(before) > start) {
+      this.punch(start, start + length);
+      before = this.#byStart.before(start);
+    }
     const continues =
       before?.segment === segment && endOf(before) === start && before.at + before.length === at && !origin;
-    if (continues) {
+    if (before && continues) {
       this.#remove(before);
       this.#add(slice(before, before.start, start + length));
     } else this.#add({ file: this.#file, start, length, segment, at, cost, origin });

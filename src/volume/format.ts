@@ -60,7 +60,7 @@ async function buildImage<Result>(
     // Nothing is lost if a new image proves too small, so it needs no rehearsal.
     const blank = { force: true, badBlocks: options.badBlocks ?? [], checkAhead: undefined };
     const result = await using(new CodingImage(image), async (coding) => {
-      await coding.expect(options.expectedBytes ?? 0, options.heed);
+      if (options.expectedBytes !== undefined) await coding.expect(options.expectedBytes, options.heed);
       return using(await format(coding, { ...options, ...blank, addsCodes: true }), look);
     });
     await image.commit(options.heed);

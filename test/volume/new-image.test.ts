@@ -38,7 +38,7 @@ test.each([LARGE, chip('4096+224x32x28')])(
 );
 
 test('a new image whose blank end was written first has the bytes that a chip would, once that end is reused', async () => {
-  const spec = chip('2048+64x64x76');
+  const spec = chip('2048+64x64x144');
   const [path, flash] = [scratchPath(), new SimulatedFlash(spec)];
   const ahead = vi.spyOn(ImageCells.prototype, 'writeBlanks');
   onTestFinished(() => ahead.mockRestore());
@@ -46,9 +46,9 @@ test('a new image whose blank end was written first has the bytes that a chip wo
     for (let round = 0; round < 24; round++) await files.writeFile('/again', randomBytes(1_000_000 + round));
   }
   for (const device of [path, flash]) {
-    const options = { chip: spec, badBlocks: [], clock: tickingClock(), expectedBytes: 2 ** 23 };
+    const options = { chip: spec, badBlocks: [], clock: tickingClock(), expectedBytes: 2 ** 24 };
     await (await format(device, { ...options, populate: goRound })).close();
   }
-  expect(ahead.mock.calls).toEqual([[68], [0]]);
+  expect(ahead.mock.calls).toEqual([[135], [0]]);
   expect(readFileSync(path).equals(flash.toImage())).toBe(true);
 });

@@ -12,7 +12,7 @@ import { assert } from '../../util/assert.js';
 import { PageRing, type SharedRing, shareRing } from './page-ring.js';
 
 /** A thread takes longer to start than a smaller image takes to write. */
-const THREAD_AFTER_BYTES: number = 8 * 2 ** 20;
+const THREAD_AFTER_BYTES: number = 16 * 2 ** 20;
 /** A volume takes its blocks from the start of the chip, and about so many more than its content fills. */
 const USUAL_OVERHEAD = 1.05;
 /** The thread keeps nothing, so a young generation of the usual size would be wasted. */
@@ -46,7 +46,10 @@ export class CodingImage implements Flash {
    * that the disk works all along and not only at the end. Content that is then refused has cost no more than itself.
    */
   expect(bytes: number, heed?: () => Promise<void> | void): Promise<void> {
-    if (bytes < THREAD_AFTER_BYTES) return Promise.resolve();
+    if (bytes < THREAD_AFTER_BYTES) {
+      this.#bytesBeforeThread = Number.POSITIVE_INFINITY;
+      return Promise.resolve();
+    }
     if (bytes >= this.#bytesBeforeThread && layoutOf(this.geometry).name === 'large-page')
       this.#startThread();
     const filled = Math.ceil((bytes * USUAL_OVERHEAD) / blockSize(this.geometry));
