@@ -1,4 +1,7 @@
-/* A page that passes its CRC never comes here. Every tag of a scan does. */
+/*
+ * A page that passes its CRC never comes here. Every tag of a scan does. Without LOGFS_BOOT_TABLES, two of the three
+ * steps are done in a way that takes a kilobyte less of code.
+ */
 #include "bch.h"
 #if LOGFS_BOOT_LAYOUT == LOGFS_BOOT_LARGE_PAGE
 
@@ -26,21 +29,10 @@ void logfs_bch_take_tables(struct logfs_boot_bch *code, uint32_t *tables, uint32
 }
 #endif
 
-/* The least binary polynomial with `root` as a root: the product of x + r over its 13 repeated squares. */
-static uint32_t minimal_polynomial(const uint16_t *field, uint32_t root) {
-  uint16_t product[FIELD_BITS + 1];
-  product[0] = 1;
-  for (int degree = 1; degree <= FIELD_BITS; degree++, root = logfs_multiply(field, root, root)) {
-    product[degree] = 1;
-    for (int i = degree - 1; i > 0; i--) {
-      product[i] = (uint16_t)(product[i - 1] ^ logfs_multiply(field, product[i], root));
-    }
-    product[0] = (uint16_t)logfs_multiply(field, product[0], root);
-  }
-  uint32_t bits = 0;
-  for (int i = FIELD_BITS; i >= 0; i--) bits = bits << 1 | product[i];
-  return bits;
-}
+/* The least binary polynomials that have alpha, alpha^3, alpha^5 and so on as roots. The generator is their product. */
+static const uint16_t minimal_polynomials[MOST_STRENGTH] = {
+    0x201b, 0x26b1, 0x2993, 0x274f, 0x31e1, 0x23a3, 0x3079, 0x22bf, 0x2fff, 0x3a29, 0x39d3, 0x3827,
+    0x355d, 0x3315, 0x3f45, 0x3d4d, 0x2c3f, 0x3bbb, 0x219d, 0x37f3, 0x2be5, 0x3d7d, 0x2dab, 0x225b};
 
 /* Multiplies by x^bits, modulo the generator. */
 static void shift(const struct logfs_boot_bch *code, uint32_t *remainder, uint32_t bits) {
@@ -76,8 +68,8 @@ static void prepare(struct logfs_boot_bch *code, uint32_t strength) {
   code->strength = strength;
   logfs_fill((uint8_t *)generator, 0, sizeof code->generator);
   generator[0] = 1u << (32 - strength * FIELD_BITS % 32);
-  for (uint32_t power = 1; power < 2 * strength; power += 2) {
-    const uint32_t factor = minimal_polynomial(code->field, logfs_times_alpha(1, power));
+  for (uint32_t index = 0; index < strength; index++) {
+    const uint32_t factor = minimal_polynomials[index];
     /* From the top down, so that a word is replaced only once nothing needs it. The factor's x^0 is always 1. */
     for (uint32_t i = words_of(code); i-- > 0;) {
       const uint32_t word = generator[i], below = i > 0 ? generator[i - 1] : 0;
@@ -136,7 +128,7 @@ static uint32_t evaluate(const struct logfs_boot_bch *code, const uint32_t *rema
   return value;
 }
 
-/* The codeword's values at alpha^1 to alpha^2t. Returns false if they are all zero, and so nothing is wrong. */
+/* The codeword's values at the first t odd powers of alpha. Returns false if all are zero, and so nothing is wrong. */
 static bool find_syndromes(const struct logfs_boot_bch *code, const uint8_t *message, uint32_t length,
                            const volatile uint8_t *parity, uint16_t *syndromes) {
   const uint32_t words = words_of(code), padding = 32 * words - code->strength * FIELD_BITS;
@@ -147,18 +139,24 @@ static bool find_syndromes(const struct logfs_boot_bch *code, const uint8_t *mes
   }
   remainder[0] = remainder[0] >> padding << padding;
   for (uint32_t i = 0; i < words; i++) any |= remainder[i];
-  for (uint32_t power = 1; any != 0 && power <= 2 * code->strength; power++) {
-    /* Over GF(2), the value at alpha^2n is the square of that at alpha^n. */
-    const uint32_t half = power % 2 == 0 ? syndromes[power / 2 - 1] : 0;
-    syndromes[power - 1] = (uint16_t)(power % 2 == 0 ? logfs_multiply(code->field, half, half)
-                                                     : evaluate(code, remainder, padding, power));
+  for (uint32_t i = 0; any != 0 && i < code->strength; i++) {
+    syndromes[i] = (uint16_t)evaluate(code, remainder, padding, 2 * i + 1);
   }
   return any != 0;
 }
 
+/* Over GF(2), the value at alpha^2n is the square of that at alpha^n. */
+static uint32_t syndrome_at(const uint16_t *field, const uint16_t *syndromes, uint32_t power) {
+  uint32_t odd = power;
+  while (odd % 2 == 0) odd /= 2;
+  uint32_t value = syndromes[odd / 2];
+  for (; odd < power; odd *= 2) value = logfs_multiply(field, value, value);
+  return value;
+}
+
 /* Berlekamp-Massey without division. Returns the number of errors, or more than the strength if there are too many. */
 static uint32_t find_locator(const struct logfs_boot_bch *code, const uint16_t *syndromes, volatile uint16_t *locator) {
-  const uint16_t *field = code->field;
+  const uint16_t *field = WITH_TABLES ? code->field : 0;
   const uint32_t strength = code->strength;
   /* The locator before its last growth, times x for each step since, and its discrepancy then. */
   volatile uint16_t earlier[MOST_STRENGTH + 1];
@@ -166,7 +164,10 @@ static uint32_t find_locator(const struct logfs_boot_bch *code, const uint16_t *
   for (uint32_t i = 0; i <= strength; i++) locator[i] = earlier[i] = i == 0;
   for (uint32_t step = 0; step < 2 * strength; step++) {
     uint32_t discrepancy = 0;
-    for (uint32_t i = 0; i <= errors; i++) discrepancy ^= logfs_multiply(field, locator[i], syndromes[step - i]);
+    /* In a binary code, every second step has none. */
+    for (uint32_t i = 0; step % 2 == 0 && i <= errors; i++) {
+      discrepancy ^= logfs_multiply(field, locator[i], syndrome_at(field, syndromes, step + 1 - i));
+    }
     const bool grows = discrepancy != 0 && 2 * errors <= step;
     for (uint32_t i = strength + 1; i-- > 0;) {
       const uint16_t term = locator[i], shifted = i > 0 ? earlier[i - 1] : 0;
@@ -199,17 +200,28 @@ static bool find_positions(const uint16_t *field, const volatile uint16_t *locat
   return true;
 }
 
-/* As `find_syndromes`, but from every bit of the codeword, so that it needs no generator. */
+/*
+ * As `find_syndromes`, but with no generator. At a root of a minimal polynomial, the codeword has the same value as
+ * what that polynomial leaves of it.
+ */
 static bool sum_syndromes(uint32_t strength, const uint8_t *message, uint32_t length, const uint8_t *parity,
                           uint16_t *syndromes) {
+  enum { BELOW = 32 - FIELD_BITS };
   uint32_t any = 0;
-  for (uint32_t power = 1; power <= 2 * strength; power++) {
-    uint32_t value = power % 2 == 0 ? logfs_multiply(0, syndromes[power / 2 - 1], syndromes[power / 2 - 1]) : 0;
-    for (uint32_t bit = 0; power % 2 == 1 && bit < 8 * length + strength * FIELD_BITS; bit++) {
-      const uint32_t byte = bit / 8 < length ? message[bit / 8] : parity[bit / 8 - length];
-      value = logfs_times_alpha(value, power) ^ (~byte >> (7 - bit % 8) & 1);
+  for (uint32_t i = 0; i < strength; i++) {
+    /* The rest is at the top of the word, and each byte is shifted in from below it. */
+    const uint32_t divisor = (uint32_t)minimal_polynomials[i] << BELOW;
+    const uint8_t *next = message;
+    uint32_t rest = 0, value = 0;
+    for (uint32_t bit = 0; bit < 8 * length + strength * FIELD_BITS; bit++) {
+      if (bit % 8 == 0) {
+        if (bit == 8 * length) next = parity;
+        rest |= (*next++ ^ 0xffu) << (BELOW - 8);
+      }
+      rest = rest << 1 ^ (rest >> 31) * divisor;
     }
-    any |= syndromes[power - 1] = (uint16_t)value;
+    for (int term = 0; term < FIELD_BITS; term++, rest <<= 1) value = logfs_times_alpha(value, 2 * i + 1) ^ rest >> 31;
+    any |= syndromes[i] = (uint16_t)value;
   }
   return any != 0;
 }
@@ -230,19 +242,19 @@ static bool try_positions(volatile uint16_t *locator, uint32_t errors, uint32_t 
 
 int logfs_bch_correct(struct logfs_boot_bch *code, uint32_t strength, uint8_t *message, uint32_t length,
                       const uint8_t *parity) {
-  uint16_t syndromes[2 * MOST_STRENGTH], locator[MOST_STRENGTH + 1];
-  if (WITH_SMALL_ECC) code->strength = strength;
-  if (code->strength != strength) prepare(code, strength);
-  const bool has_errors = WITH_SMALL_ECC ? sum_syndromes(strength, message, length, parity, syndromes)
-                                         : find_syndromes(code, message, length, parity, syndromes);
+  uint16_t syndromes[MOST_STRENGTH + 1], locator[MOST_STRENGTH + 1];
+  if (WITH_TABLES && code->strength != strength) prepare(code, strength);
+  code->strength = strength;
+  const bool has_errors = WITH_TABLES ? find_syndromes(code, message, length, parity, syndromes)
+                                      : sum_syndromes(strength, message, length, parity, syndromes);
   if (!has_errors) return 0;
   const uint32_t errors = find_locator(code, syndromes, locator);
   if (errors > strength) return UNCORRECTABLE;
   /* The syndromes have done their work, and the stack is small. */
   uint16_t *positions = syndromes;
   const uint32_t bits = 8 * length + strength * FIELD_BITS;
-  const bool found = WITH_SMALL_ECC ? try_positions(locator, errors, bits, positions)
-                                    : find_positions(code->field, locator, errors, bits, positions);
+  const bool found = WITH_TABLES ? find_positions(code->field, locator, errors, bits, positions)
+                                 : try_positions(locator, errors, bits, positions);
   if (!found) return UNCORRECTABLE;
   for (uint32_t i = 0; i < errors; i++) {
     if (positions[i] < 8 * length) message[positions[i] / 8] ^= (uint8_t)(0x80 >> positions[i] % 8);

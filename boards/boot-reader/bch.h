@@ -8,13 +8,6 @@ enum { FIELD_BITS = 13, FIELD_SIZE = 1 << FIELD_BITS, MOST_STRENGTH = 24 };
 
 static inline uint32_t bch_bytes(uint32_t strength) { return (strength * FIELD_BITS + 7) / 8; }
 
-/* Corrects in a kilobyte less of code, and several times more slowly. */
-#ifdef LOGFS_BOOT_SMALL_ECC
-#define WITH_SMALL_ECC true
-#else
-#define WITH_SMALL_ECC false
-#endif
-
 /* bch.c */
 
 /* Fills as many tables as it has room for. */

@@ -118,11 +118,11 @@ enum page_state logfs_read_page(struct logfs_boot *boot, copy_t copy, uint32_t p
   logfs_read_raw(boot, place_of(copy), page, 0, boot->page_size + boot->config->spare_size, raw);
   /* No code covers the factory's two bytes, so flips there must not fail the CRC. */
   logfs_fill(spare, 0xff, TAG_AT);
+  /* A page that is blank as it stands needs no ECC. Once it is corrected, its codes no longer count. */
   int corrected = 0;
-  if (!passes_crc(boot, page)) {
-    corrected = correct_page(boot);
-    if (corrected == UNCORRECTABLE) return PAGE_BAD;
-    if (!passes_crc(boot, page)) return logfs_is_erased(raw, boot->page_size + TAG_CODE_AT) ? PAGE_BLANK : PAGE_BAD;
+  for (uint32_t checked = boot->config->spare_size; !passes_crc(boot, page); checked = TAG_CODE_AT) {
+    if (logfs_is_erased(raw, boot->page_size + checked)) return PAGE_BLANK;
+    if (checked == TAG_CODE_AT || (corrected = correct_page(boot)) == UNCORRECTABLE) return PAGE_BAD;
   }
   uint8_t life[LIFE_BYTES];
   logfs_encode_life(boot, copy, life);

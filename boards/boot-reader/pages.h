@@ -31,6 +31,13 @@ typedef uint32_t word_t;
 #define logfs_has_words(bytes) false
 #endif
 
+/* Keeps a function's variables off the stack while its caller goes deeper, or its code from being repeated. */
+#ifdef __GNUC__
+#define OWN_FRAME __attribute__((__noinline__))
+#else
+#define OWN_FRAME
+#endif
+
 /* One copy of a block, as in the map: its sequence number above its place on the chip. */
 typedef uint64_t copy_t;
 #define NO_COPY 0u

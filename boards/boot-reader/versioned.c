@@ -31,7 +31,7 @@ void logfs_encode_life(const struct logfs_boot *boot, copy_t copy, volatile uint
 }
 
 /* A tag counts only inside the range that it names, or for a moved volume inside the range where that now lies. */
-static bool is_in_place(const struct logfs_boot *boot, uint32_t block, struct tag *tag) {
+static OWN_FRAME bool is_in_place(const struct logfs_boot *boot, uint32_t block, struct tag *tag) {
   if (boot->moved_blocks != 0) {
     if (tag->first_block != boot->home_block || tag->blocks != boot->moved_blocks) return false;
     tag->first_block = boot->moved_to;
