@@ -1,9 +1,6 @@
 /* An anchor says how long the log is at least, and on large-page where the checkpoint and the log are. */
 #include "journal.h"
 
-/* A block counts only once it has this page. */
-enum { SECOND_COPY = 1 };
-
 /* An anchor lists log blocks before they are written, so those may lack their tags. */
 static void read_block_list(struct cursor *cursor, struct logfs_fs_blocks *blocks, bool needs_all) {
   struct logfs_fs_witness block;
@@ -23,15 +20,17 @@ bool logfs_read_anchor(struct logfs_fs *fs, const copy_t *block, uint32_t kind, 
   struct cursor cursor;
   uint32_t capacity = CAPACITY_OF(fs, kind), last = 0;
   uint32_t blank_from = IS_NOR ? logfs_divide(&capacity, size) : fs->boot.pages;
-  for (uint32_t page = SECOND_COPY; last + 1 < blank_from; page = (last + blank_from) / 2) {
+  while (last + 1 < blank_from) {
+    const uint32_t page = (last + blank_from) / 2;
     logfs_start(&cursor, fs, ADDRESS(kind, page * size), block);
     if (logfs_load_page(&cursor) == PAGE_BLANK) blank_from = page;
     else last = page;
   }
+  /* A block counts only once it has its second page. */
   if (last == 0) return false;
   cursor.at = ADDRESS(kind, last * size);
   cursor.end = cursor.at + size;
-  logfs_varint(&cursor); /* The next sequence. */
+  fs->next_sequence = logfs_varint(&cursor);
   fs->proven = logfs_varint(&cursor);
   if (!IS_NOR && follows) {
     read_block_list(&cursor, &fs->parts, true);

@@ -17,7 +17,7 @@ struct range {
   uint64_t offset, end;
 };
 
-static OWN_FRAME uint32_t address_of(const struct logfs_fs_extent *extent, uint32_t offset) {
+static uint32_t address_of(const struct logfs_fs_extent *extent, uint32_t offset) {
   return KIND_OF(extent->at) <= LOST ? extent->at : extent->at + offset - extent->start;
 }
 
@@ -135,8 +135,7 @@ static OWN_FRAME void place_blocks(struct logfs_fs *fs, struct logfs_fs_window *
 }
 
 /* The window has its new start. */
-static OWN_FRAME void fill_window(struct logfs_fs *fs, struct logfs_fs_window *window,
-                                  const struct logfs_fs_file *file) {
+static void fill_window(struct logfs_fs *fs, struct logfs_fs_window *window, const struct logfs_fs_file *file) {
   if (window->id != file->id || window->start < window->run_start) {
     window->run_at = file->body;
     window->run_start = 0;

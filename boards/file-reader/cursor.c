@@ -16,6 +16,13 @@ uint32_t logfs_divide(uint32_t *rest, uint32_t divisor) {
   return quotient;
 }
 
+/* A mount of large-page reads only a few tags, so each page's own spare area must say that it is of this format. */
+static bool is_understood(const uint8_t *spare, uint32_t kind) {
+  enum { VERSION_AND_KIND_AT = 3, FEATURES_AT = 4 };
+  const uint32_t unknown = spare[FEATURES_AT] & (REQUIRED_FEATURES - VEILED);
+  return spare[VERSION_AND_KIND_AT] == FORMAT_VERSION * 16 + kind && unknown == 0;
+}
+
 enum page_state logfs_load_page(const struct cursor *cursor) {
   struct logfs_fs *fs = cursor->fs;
   const copy_t *block = &cursor->copy;
@@ -25,7 +32,7 @@ enum page_state logfs_load_page(const struct cursor *cursor) {
   if (kind == KIND_CHECKPOINT) {
     const copy_t part = fs->checkpoint + copy_at(0, logfs_divide(&offset, fs->capacity));
     block = logfs_first_block(fs, kind, part);
-    if (!block || sequence_of(*block ^ part) != 0) return PAGE_BAD;
+    if (!block || !have_one_sequence(*block, part)) return PAGE_BAD;
   }
   if (offset >= CAPACITY_OF(fs, kind)) return PAGE_BLANK;
   if (kind >= UNPLACED || place_of(*block) >= fs->boot.end_block) return PAGE_BAD;
@@ -38,6 +45,7 @@ enum page_state logfs_load_page(const struct cursor *cursor) {
   uint32_t tries = 2;
   do state = logfs_read_page(&fs->boot, *block, page);
   while (state == PAGE_BAD && --tries > 0);
+  if (!IS_NOR && state == PAGE_GOOD && !is_understood(fs->config->flash->buffer + size, kind)) state = PAGE_BAD;
   fs->page_bytes = state == PAGE_GOOD ? size : 0;
   return state;
 }

@@ -55,7 +55,7 @@ static bool step(struct logfs_fs *fs, copy_t *block, uint32_t *at) {
   const copy_t *next = logfs_first_block(fs, KIND_LOG, *block + 1);
   if (!next) return false;
   *block = *next;
-  *at = sequence_of(*next ^ fs->log_start) == 0 ? fs->first_at : ADDRESS(KIND_LOG, 0);
+  *at = have_one_sequence(*next, fs->log_start) ? fs->first_at : ADDRESS(KIND_LOG, 0);
   return true;
 }
 
@@ -70,22 +70,24 @@ static void find_limit(struct walk *walk) {
     if (find_frame(walk, &walk->bound, &at)) walk->limit = first;
   }
   /* A writer repeats at most two frames, and as they were. A block that cancels more is no part of a true log. */
-  if (walk->expected > 2 && walk->limit < walk->expected - 2) logfs_lose_track(walk);
+  if (walk->expected > 2 && walk->limit < walk->expected - 2) logfs_lose_track(walk, 1);
 }
 
-static OWN_FRAME void count_loss(struct walk *walk) {
+/* A pass that misses more frames than the mount's did cannot be trusted. */
+static OWN_FRAME void count_loss(struct walk *walk, uint32_t frames) {
   struct logfs_fs *fs = walk->cursor.fs;
   walk->staged = walk->taken = 0;
-  if (fs->log_end == NO_SERIAL) fs->has_gaps = true;
-  if (!fs->has_gaps) fs->fault = LOG_FAULT;
+  walk->lost += frames;
+  if (fs->log_end == NO_SERIAL) fs->lost_frames = walk->lost;
+  if (walk->lost > fs->lost_frames) fs->fault = LOG_FAULT;
 }
 
-void logfs_lose_track(struct walk *walk) {
-  count_loss(walk);
+void logfs_lose_track(struct walk *walk, uint32_t frames) {
+  count_loss(walk, frames);
   walk->doubted = true;
 }
 
-static OWN_FRAME bool find_next(struct walk *walk) {
+static bool find_next(struct walk *walk) {
   struct logfs_fs *fs = walk->cursor.fs;
   const uint32_t last = fs->log_end - 1;
   if (walk->expected > last) return false;
@@ -115,7 +117,7 @@ bool logfs_next_frame(struct walk *walk) {
   struct cursor *cursor = &walk->cursor;
   struct logfs_fs *fs = cursor->fs;
   if (!find_next(walk)) {
-    if (walk->expected < fs->proven) logfs_lose_track(walk);
+    if (walk->expected < fs->proven) logfs_lose_track(walk, fs->proven - walk->expected);
     return false;
   }
   if (fs->log_end == NO_SERIAL) {
@@ -124,19 +126,19 @@ bool logfs_next_frame(struct walk *walk) {
     keep(fs, cursor);
     cursor->at = at;
   }
-  logfs_varint(cursor); /* The next sequence. */
+  fs->next_sequence = logfs_varint(cursor);
 
   /* The frame may list the entries that the one before it changed. */
   const uint32_t missing = walk->serial - walk->expected;
   uint32_t listed = logfs_varint(cursor);
-  if (missing > 0) count_loss(walk);
+  if (missing > 0) count_loss(walk, missing);
   if (missing > (listed != 0)) walk->doubted = true;
   for (uint32_t id = 0; listed > 1 && is_sound(cursor); listed--) {
     id += logfs_varint(cursor);
     if (missing > 0 && id == walk->watched) walk->doubted = true;
   }
   if (walk->reads_notes) logfs_read_notes(cursor);
-  if (!is_sound(cursor)) logfs_lose_track(walk);
+  if (!is_sound(cursor)) logfs_lose_track(walk, 1);
 
   walk->expected = walk->serial + 1;
   cursor->at = walk->frame_at + HEADER_BYTES;

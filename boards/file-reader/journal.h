@@ -12,15 +12,10 @@
 #define IS_NOR (LOGFS_BOOT_LAYOUT == LOGFS_BOOT_NOR)
 #define LAST_COPY (~(copy_t)0)
 
-/* Keeps a function's variables off the stack while its caller goes deeper elsewhere. */
-#ifdef __GNUC__
-#define OWN_FRAME __attribute__((__noinline__))
-#else
-#define OWN_FRAME
-#endif
-
 /* The kinds of block, as in tags. */
 enum { KIND_LOG = 2, KIND_DATA = 3, KIND_CHECKPOINT = 4, KIND_ANCHOR = 5 };
+/* A volume with features gives its anchors' tags both bits and a false range, to keep the first release out. */
+enum { VEILED = 0x01, EXTENDED = 0x40 };
 /* What else an extent can be: in no block, in one of which only the sequence is known, or its number in a table. */
 enum { HOLE = 0, LOST = 1, UNPLACED = 6, NUMBERED = 7 };
 
@@ -37,6 +32,10 @@ enum { HOLE = 0, LOST = 1, UNPLACED = 6, NUMBERED = 7 };
 
 /* Enough to find a block by. Only a page's own check needs all 40 bits. */
 static LOGFS_INLINE uint32_t short_sequence_of(copy_t copy) { return (uint32_t)(copy >> PLACE_BITS); }
+
+static LOGFS_INLINE bool have_one_sequence(copy_t a, copy_t b) {
+  return ((uint32_t)((a ^ b) >> 32) | (uint32_t)(a ^ b) >> PLACE_BITS) == 0;
+}
 
 /* What makes the result of a call worthless, so that the volume needs a new look. */
 enum { CHECKPOINT_FAULT = 1, LOG_FAULT = 2 };
@@ -77,9 +76,9 @@ void logfs_skip_varints(struct cursor *cursor, uint32_t count);
 
 /* places.c */
 
-/* Also takes the veil off an anchor's tag. A veiled tag has no blocks. */
-bool logfs_read_plain_tag(struct logfs_fs *fs, uint32_t block, struct tag *tag);
-/* Whether the block has a tag of the volume. */
+/* Names the lowest of these bits, if there is one, as the reason to refuse the volume. */
+void logfs_check_features(struct logfs_fs *fs, uint32_t unknown, enum logfs_fs_lack lack);
+/* Whether the block has a tag of the volume. It notes what the reader lacks, and what speaks against an anchor. */
 bool logfs_read_own_tag(struct logfs_fs *fs, uint32_t block, struct tag *tag);
 /* The block, if its tag is there. Otherwise NO_COPY. */
 copy_t logfs_confirm(struct logfs_fs *fs, const struct logfs_fs_witness *block);
@@ -104,7 +103,7 @@ struct walk {
   uint32_t at, expected, limit;
   /* It sets `doubted` where lost frames may have changed the entry `watched`. */
   uint32_t watched, doubted;
-  uint32_t reads_notes;
+  uint32_t reads_notes, lost;
   /* The bytes of pieces so far, and how many of them values have taken. A loss ends both. */
   uint32_t staged, taken;
   /* The log block that it is in, and the one that sets the limit. */
@@ -114,7 +113,7 @@ struct walk {
 uint32_t logfs_renumber(const struct logfs_fs *fs, uint32_t serial);
 bool logfs_next_frame(struct walk *walk);
 /* Frames are lost here that may have changed anything. */
-void logfs_lose_track(struct walk *walk);
+void logfs_lose_track(struct walk *walk, uint32_t frames);
 
 /* anchor.c */
 

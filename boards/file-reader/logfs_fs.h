@@ -20,7 +20,7 @@ enum logfs_fs_status {
   LOGFS_FS_OK = 0,
   /* The chip has no volume, or its format was cut short. */
   LOGFS_FS_NO_VOLUME = 1,
-  /* The `lack` of the mount says why. */
+  /* The `lack` of the mount says why. Any call may give it, since a mount does not read every block's tag. */
   LOGFS_FS_UNSUPPORTED = 2,
   /* One of the caller's buffers is too small. */
   LOGFS_FS_NO_ROOM = 3,
@@ -109,7 +109,9 @@ struct logfs_fs_folder {
   uint32_t arrival, mount;
 };
 
-enum { LOGFS_FS_WINDOW_BLOCKS = 8, LOGFS_FS_WINDOW_EXTENTS = 14, LOGFS_FS_FILTER_BYTES = 32 };
+/* Private. */
+enum { LOGFS_FS_WINDOW_BLOCKS = 8, LOGFS_FS_WINDOW_EXTENTS = 12 };
+enum { LOGFS_FS_FILTER_BYTES = 32, LOGFS_FS_SPOILT_BLOCKS = 4 };
 
 /* Private: the first blocks of one kind from `from` on, in order. There are no more unless it is full. */
 struct logfs_fs_blocks {
@@ -145,19 +147,21 @@ struct logfs_fs {
   /* Set with LOGFS_FS_UNSUPPORTED. */
   enum logfs_fs_lack lack;
   uint32_t lack_number;
-  /* A part of the log is lost. */
-  uint32_t has_gaps;
+  /* How many frames of the log are lost. A cut loses none. */
+  uint32_t lost_frames;
 
   /* The rest is private. What is used most comes first, which makes the code smaller. */
   uint32_t fault, verified;
   uint32_t page_size, capacity, page_at, page_bytes;
   uint32_t checkpoint_end, root_at, slots, stretches_at, features, highest_id;
   uint32_t first_serial, log_end, proven, last_at, kept, notes_at;
-  uint32_t spoilt;
+  uint32_t next_sequence, oddities;
   uint64_t checkpoint;
   struct logfs_fs_witness highest, fallback;
-  uint64_t page_copy, last_copy, log_start;
-  uint32_t zone_end, first_at, blocks_at, slots_at, stretches, shift, small_page_size, small_capacity;
+  uint64_t page_copy, last_copy, log_start, newest;
+  uint32_t first_at, blocks_at, slots_at, stretches, shift, small_page_size, small_capacity;
+  /* Blocks, from 1, whose tags cannot be read. Each is one of the `oddities` until a note says that it is bad. */
+  uint16_t spoilt[LOGFS_FS_SPOILT_BLOCKS];
   uint8_t changed[LOGFS_FS_FILTER_BYTES];
   struct logfs_fs_blocks parts, log;
   struct logfs_fs_window window;
@@ -165,10 +169,13 @@ struct logfs_fs {
   struct logfs_boot boot;
 };
 
-/* `config` and its buffers must last as long as `fs` is used. It ends all files and listings of an earlier mount. */
+/* `config` and its buffers must last as long as `fs` is used. Use no file or listing of an earlier mount after it. */
 enum logfs_fs_status logfs_fs_mount(struct logfs_fs *fs, const struct logfs_fs_config *config);
 
-/* Every path starts at the root. Links resolve inside the volume, and permissions are not checked. */
+/*
+ * Every path starts at the root, and must not lie in the config's own buffers. Links resolve inside the volume, and
+ * permissions are not checked.
+ */
 enum logfs_fs_status logfs_fs_stat(struct logfs_fs *fs, const char *path, struct logfs_fs_info *info);
 /* The same, but a symbolic link at the end of the path is not followed. */
 enum logfs_fs_status logfs_fs_lstat(struct logfs_fs *fs, const char *path, struct logfs_fs_info *info);

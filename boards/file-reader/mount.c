@@ -4,8 +4,6 @@
 
 enum { NOR_HEADER_BYTES = 88, NOR_SMALL_PAGE = 32, NOR_CRC_BYTES = 4 };
 enum { SMALLEST_ZONE = 8, BLOCKS_A_ZONE_BLOCK = 32 };
-/* Hardly a byte of a tag is FF, so one with only a few others is blank but for flipped bits. */
-enum { TAG_AT = 2, TAG_BYTES = 27, MOST_FLIPPED_BYTES = 12 };
 enum { MOST_TRIES = 3 };
 
 /* Forgets all but the chip. */
@@ -15,7 +13,7 @@ static OWN_FRAME void forget(struct logfs_fs *fs) {
   fs->log_end = NO_SERIAL;
 }
 
-static OWN_FRAME void shape_pages(struct logfs_fs *fs) {
+static void shape_pages(struct logfs_fs *fs) {
   struct logfs_boot *boot = &fs->boot;
   logfs_shape_pages(boot);
   fs->page_size = boot->page_size;
@@ -28,13 +26,6 @@ static OWN_FRAME void shape_pages(struct logfs_fs *fs) {
   fs->small_capacity = fs->small_page_size * logfs_divide(&room, stride);
 }
 
-static void check_tag(struct logfs_fs *fs, const struct tag *tag) {
-  logfs_check_features(fs, tag->features, LOGFS_FS_LACKS_LAYOUT_FEATURE);
-  if (tag->version == FORMAT_VERSION) return;
-  fs->lack = LOGFS_FS_LACKS_VERSION;
-  fs->lack_number = tag->version;
-}
-
 /* The one pass that fixes where the log ends. */
 static OWN_FRAME void read_log(struct logfs_fs *fs) {
   struct replay replay;
@@ -42,25 +33,16 @@ static OWN_FRAME void read_log(struct logfs_fs *fs) {
   logfs_start_replay(fs, &replay, 0);
   replay.walk.reads_notes = !IS_NOR;
   while (logfs_next_record(&replay)) {
-    if (replay.type == FEATURES) logfs_check_features(fs, replay.fields[OTHER], LOGFS_FS_LACKS_FEATURE);
-    else logfs_mark_changed(fs, &replay);
+    if (replay.type != FEATURES) logfs_mark_changed(fs, &replay);
+    else logfs_check_features(fs, replay.fields[OTHER] & UNKNOWN_FEATURES, LOGFS_FS_LACKS_FEATURE);
   }
   fs->log_end = replay.walk.expected;
   if (fs->proven < fs->log_end) fs->proven = fs->log_end;
 }
 
-/* For a block without a tag on large-page, whose spare area is still in the buffer. */
-static bool looks_blank(const struct logfs_boot_config *flash) {
-  uint32_t flipped = 0;
-  for (uint32_t index = TAG_AT; index < TAG_AT + TAG_BYTES; index++) {
-    flipped += flash->buffer[flash->page_size + index] != 0xff;
-  }
-  return flipped <= MOST_FLIPPED_BYTES;
-}
-
 /* What the tags show, beside the newest checkpoint below the ceiling. */
 struct survey {
-  uint32_t has_more_than_checkpoints, has_newer_volume;
+  uint32_t has_more_than_checkpoints;
   copy_t newest_anchor;
 };
 
@@ -69,14 +51,7 @@ static OWN_FRAME void survey_tags(struct logfs_fs *fs, uint32_t end, struct surv
   struct tag tag;
   logfs_fill((uint8_t *)survey, 0, sizeof *survey);
   for (uint32_t block = boot->first_block; block < end; block++) {
-    if (!logfs_read_plain_tag(fs, block, &tag)) {
-      /* It may hold a newer anchor, unless the notes have it as bad. */
-      if (!IS_NOR && !looks_blank(boot->config)) fs->spoilt |= 1u << block % 32;
-      continue;
-    }
-    if (tag.volume > boot->volume) survey->has_newer_volume = true;
-    if (tag.volume != boot->volume) continue;
-    check_tag(fs, &tag);
+    if (!logfs_read_own_tag(fs, block, &tag)) continue;
     copy_t *newest = &survey->newest_anchor;
     if (tag.kind == KIND_CHECKPOINT) {
       if (tag.label != 0 || tag.copy >= fs->ceiling) continue;
@@ -91,41 +66,47 @@ static OWN_FRAME void survey_tags(struct logfs_fs *fs, uint32_t end, struct surv
 
 /* The quick way: large-page only */
 
-/* Takes the volume of the first tag, if that lies where it was formatted. */
-static OWN_FRAME bool adopt_first_volume(struct logfs_fs *fs) {
+/* Takes the volume of the first tag, if that lies where it was formatted. Returns the end of its zone, or 0. */
+static uint32_t adopt_first_volume(struct logfs_fs *fs) {
   struct logfs_boot *boot = &fs->boot;
   const struct logfs_boot_config *flash = boot->config;
   struct tag tag;
   uint32_t block = flash->first_block;
   for (;; block++) {
-    if (block >= flash->blocks) return false;
-    if (logfs_read_plain_tag(fs, block, &tag) && tag.blocks != 0) break;
+    if (block >= flash->blocks) return 0;
+    /* A veiled tag has no blocks. */
+    if (logfs_read_tag(boot, block, &tag) && tag.blocks != 0) break;
   }
   boot->volume = tag.volume;
   boot->coding = tag.coding;
   boot->first_block = tag.first_block;
   boot->end_block = tag.first_block + tag.blocks;
   shape_pages(fs);
+  if (tag.first_block < flash->first_block || block - tag.first_block >= tag.blocks) return 0;
+  if (boot->end_block > flash->blocks || tag.block_size != fs->capacity) return 0;
   const uint32_t zone = (tag.blocks + BLOCKS_A_ZONE_BLOCK - 1) / BLOCKS_A_ZONE_BLOCK;
-  fs->zone_end = tag.first_block + (zone < SMALLEST_ZONE ? SMALLEST_ZONE : zone);
-  return tag.first_block >= flash->first_block && block - tag.first_block < tag.blocks && tag.blocks >= SMALLEST_ZONE &&
-         boot->end_block <= flash->blocks && tag.block_size == fs->capacity;
+  return tag.first_block + (zone < SMALLEST_ZONE ? SMALLEST_ZONE : zone);
 }
 
 /* Wherever anything is amiss it returns false, and leaves the verdict to a scan. */
-static OWN_FRAME bool follow_anchor(struct logfs_fs *fs) {
+static bool follow_anchor(struct logfs_fs *fs) {
   struct survey survey;
-  if (!adopt_first_volume(fs)) return false;
-  survey_tags(fs, fs->zone_end, &survey);
-  if (survey.has_newer_volume || !logfs_read_anchor(fs, &survey.newest_anchor, KIND_ANCHOR, true)) return false;
+  const uint32_t zone_end = adopt_first_volume(fs);
+  if (zone_end == 0) return false;
+  survey_tags(fs, zone_end, &survey);
+  if (!logfs_read_anchor(fs, &survey.newest_anchor, KIND_ANCHOR, true)) return false;
   fs->checkpoint = fs->parts.copies[0];
   if (logfs_open_checkpoint(fs) != LOGFS_FS_OK) return false;
   read_log(fs);
-  if (fs->fault | fs->has_gaps | fs->lack | fs->spoilt) return false;
   /* A writer that gives up on anchors erases both checkpoints, and the older shows it if the newer would not erase. */
+  if (fs->fallback.sequence == 0) return false;
   if (fs->fallback.place != 0 && logfs_confirm(fs, &fs->fallback) == NO_COPY) return false;
   /* A programmer that skips bad blocks shifts all that follows one, so it shows in the highest block. */
-  return fs->highest.place == 0 || logfs_confirm(fs, &fs->highest) != NO_COPY;
+  if (fs->highest.place != 0 && logfs_confirm(fs, &fs->highest) == NO_COPY) return false;
+  /* A mount skips twice as many sequences as there are blocks. One that is so far ahead has lost its anchor. */
+  const int32_t ahead = (int32_t)(short_sequence_of(fs->newest) - fs->next_sequence);
+  if (ahead >= (int32_t)(2 * (fs->boot.end_block - fs->boot.first_block))) return false;
+  return !(fs->fault | fs->lost_frames | fs->lack | fs->oddities);
 }
 
 /* The sure way */
@@ -166,7 +147,7 @@ static OWN_FRAME enum logfs_fs_status rebuild(struct logfs_fs *fs) {
 }
 
 /* A volume that did not mount keeps its fault, so that no call on it succeeds. */
-static enum logfs_fs_status scan(struct logfs_fs *fs) {
+static OWN_FRAME enum logfs_fs_status scan(struct logfs_fs *fs) {
   const enum logfs_fs_status status = rebuild(fs);
   fs->mount++;
   if (status != LOGFS_FS_OK) {
@@ -197,9 +178,10 @@ enum logfs_fs_status logfs_fs_mount(struct logfs_fs *fs, const struct logfs_fs_c
 }
 
 bool logfs_recover(struct logfs_fs *fs, uint32_t *tries, enum logfs_fs_status *status) {
-  if (!fs->fault) return false;
-  *status = LOGFS_FS_DAMAGED;
+  if (!(fs->fault | fs->lack)) return false;
   /* It was whole a moment ago, so it reads well only at times. */
   if (fs->fault == CHECKPOINT_FAULT && fs->verified && *tries > 0) fs->ceiling = fs->checkpoint;
-  return scan(fs) == LOGFS_FS_OK && ++*tries < MOST_TRIES;
+  const bool has_mounted = scan(fs) == LOGFS_FS_OK;
+  *status = fs->lack != 0 ? LOGFS_FS_UNSUPPORTED : LOGFS_FS_DAMAGED;
+  return has_mounted && ++*tries < MOST_TRIES;
 }

@@ -94,7 +94,7 @@ static OWN_FRAME bool find_candidate(struct logfs_fs *fs, uint32_t folder, const
     if (has_name && !logfs_starts_with(fs, &replay.walk.cursor.copy, replay.name_at, name)) continue;
     candidate->id = id;
     candidate->number = replay.number;
-    candidate->is_sure = knows_parent && has_name && !fs->has_gaps;
+    candidate->is_sure = knows_parent && has_name && fs->lost_frames == 0;
   }
   return candidate->number != before;
 }
@@ -116,7 +116,7 @@ bool logfs_find_child(struct logfs_fs *fs, const struct logfs_fs_folder *folder,
   query.key = BY_NAME;
   query.folder = folder;
   query.name = name;
-  if (!fs->has_gaps && has_kept_name(fs, &query, node)) return true;
+  if (fs->lost_frames == 0 && has_kept_name(fs, &query, node)) return true;
   struct candidate candidate;
   candidate.number = LARGEST_WORD;
   candidate.is_sure = false;
@@ -124,7 +124,7 @@ bool logfs_find_child(struct logfs_fs *fs, const struct logfs_fs_folder *folder,
     logfs_load_node(fs, candidate.id, node);
     if (has_name(fs, &query, node)) return true;
   }
-  return fs->has_gaps && has_kept_name(fs, &query, node);
+  return fs->lost_frames != 0 && has_kept_name(fs, &query, node);
 }
 
 /* The type, and for a symbolic link the length of its target: a varint of one byte or two. */

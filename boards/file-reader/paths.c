@@ -11,22 +11,28 @@ static OWN_FRAME uint32_t parent_of(struct logfs_fs *fs, struct node *node) {
   return logfs_search(fs, &query, node) ? node->as_folder.id : ROOT_ID;
 }
 
+/* Adds no final zero. No true target has a zero in it. */
+static enum logfs_fs_status copy_target(struct logfs_fs *fs, const struct node *link, char *into) {
+  uint32_t left = (uint32_t)link->size;
+  if (link->is_stale || !logfs_read_detail(fs, link, into, left)) return LOGFS_FS_DAMAGED;
+  while (left > 0 && into[left - 1] != 0) left--;
+  return left == 0 ? LOGFS_FS_OK : LOGFS_FS_DAMAGED;
+}
+
 /* Puts a link's target before the rest of the path, at the end of the buffer. */
 static enum logfs_fs_status follow_link(struct logfs_fs *fs, const struct node *link, const char **path) {
   const struct logfs_fs_config *config = fs->config;
   const uint32_t size = (uint32_t)link->size;
   uint32_t rest = 1;
   while ((*path)[rest - 1] != 0) rest++;
-  if (link->is_stale) return LOGFS_FS_DAMAGED;
   if (size + rest > config->path_size) return LOGFS_FS_NO_ROOM;
   char *joined = config->path + config->path_size - rest - size;
   logfs_copy((uint8_t *)joined + size, (const uint8_t *)*path, rest);
   *path = joined;
-  return logfs_read_detail(fs, link, joined, size) ? LOGFS_FS_OK : LOGFS_FS_DAMAGED;
+  return copy_target(fs, link, joined);
 }
 
-static OWN_FRAME enum logfs_fs_status walk_path(struct logfs_fs *fs, const char *path, bool follows,
-                                                struct node *node) {
+static enum logfs_fs_status walk_path(struct logfs_fs *fs, const char *path, bool follows, struct node *node) {
   struct logfs_fs_folder folder;
   struct name name;
   if (*path == 0) return LOGFS_FS_NOT_FOUND;
@@ -84,10 +90,9 @@ static enum logfs_fs_status start_listing(struct logfs_fs *fs, struct node *node
 static enum logfs_fs_status read_target(struct logfs_fs *fs, const struct node *node, char *into, uint32_t capacity) {
   const uint32_t size = (uint32_t)node->size;
   if (node->kind != LOGFS_FS_SYMLINK) return LOGFS_FS_NOT_LINK;
-  if (node->is_stale) return LOGFS_FS_DAMAGED;
   if (size >= capacity) return LOGFS_FS_NO_ROOM;
   into[size] = 0;
-  return logfs_read_detail(fs, node, into, size) ? LOGFS_FS_OK : LOGFS_FS_DAMAGED;
+  return copy_target(fs, node, into);
 }
 
 /* The calls that follow a link at the end of the path come first. */
@@ -132,11 +137,11 @@ enum logfs_fs_status logfs_fs_opendir(struct logfs_fs *fs, const char *path, str
 }
 
 /* After a new look at the volume. If the log now ends elsewhere, the file may not be the one that was opened. */
-static OWN_FRAME bool reopen(struct logfs_fs *fs, struct logfs_fs_file *file) {
+static bool reopen(struct logfs_fs *fs, struct logfs_fs_file *file) {
   struct node node;
   if (file->log_end != fs->first_serial + fs->log_end) return false;
   logfs_load_node(fs, file->id, &node);
-  if (fs->fault || node.kind != LOGFS_FS_FILE || node.is_stale) return false;
+  if (fs->fault || node.kind != LOGFS_FS_FILE || node.is_stale || node.size != file->size) return false;
   logfs_open_node(fs, &node, file);
   return true;
 }
@@ -190,8 +195,7 @@ static bool next_child(struct logfs_fs *fs, struct logfs_fs_folder *folder, stru
   return false;
 }
 
-static OWN_FRAME enum logfs_fs_status copy_name(struct logfs_fs *fs, const struct node *node, char *into,
-                                                uint32_t capacity) {
+static enum logfs_fs_status copy_name(struct logfs_fs *fs, const struct node *node, char *into, uint32_t capacity) {
   struct cursor cursor;
   if (capacity == 0) return LOGFS_FS_NO_ROOM;
   const uint32_t length = node->name_length < capacity ? node->name_length : capacity - 1;

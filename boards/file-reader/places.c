@@ -1,23 +1,46 @@
 /* Where blocks lie. Notes are only hints: every page proves whose it is, and the tags have the last word. */
 #include "journal.h"
 
-/* A volume with features gives its anchors' tags both bits and a false range, to keep the first release out. */
-enum { VEILED = 0x01, EXTENDED = 0x40 };
 /* The states of a note. The others are kinds of block, plus this. */
-enum { NOTED_BAD = 2, STATE_BITS = 3 };
+enum { NOTED_FREE = 0, NOTED_BAD = 2, STATE_BITS = 3 };
+/* Hardly a byte of a tag is FF, so one with only a few others is blank but for flipped bits. */
+enum { TAG_AT = 2, TAG_BYTES = 27, MOST_FLIPPED_BYTES = 12 };
 
-bool logfs_read_plain_tag(struct logfs_fs *fs, uint32_t block, struct tag *tag) {
-  fs->page_bytes = 0;
-  if (!logfs_read_tag(&fs->boot, block, tag)) return false;
-  if (tag->kind == KIND_ANCHOR && tag->label != 0 && (~tag->features & (VEILED | EXTENDED)) == 0) {
-    tag->features -= VEILED;
-    tag->blocks = 0;
-  }
-  return true;
+/* For a block without a tag on large-page, whose spare area is still in the buffer. */
+static bool looks_blank(const struct logfs_boot_config *flash) {
+  const uint8_t *spare = flash->buffer + flash->page_size;
+  uint32_t flipped = 0;
+  for (uint32_t index = TAG_AT; index < TAG_AT + TAG_BYTES; index++) flipped += spare[index] != 0xff;
+  /* A factory's mark has two zero bits or more. */
+  return flipped <= MOST_FLIPPED_BYTES && (spare[0] | (spare[0] + 1)) >= 0xff;
+}
+
+void logfs_check_features(struct logfs_fs *fs, uint32_t unknown, enum logfs_fs_lack lack) {
+  if (unknown == 0) return;
+  fs->lack = lack;
+  for (fs->lack_number = 0; unknown % 2 == 0; unknown /= 2) fs->lack_number++;
 }
 
 bool logfs_read_own_tag(struct logfs_fs *fs, uint32_t block, struct tag *tag) {
-  return block < fs->boot.end_block && logfs_read_plain_tag(fs, block, tag) && tag->volume == fs->boot.volume;
+  struct logfs_boot *boot = &fs->boot;
+  if (block >= boot->end_block) return false;
+  fs->page_bytes = 0;
+  if (!logfs_read_tag(boot, block, tag)) {
+    if (IS_NOR || looks_blank(boot->config)) return false;
+    if (fs->oddities < LOGFS_FS_SPOILT_BLOCKS) fs->spoilt[fs->oddities] = (uint16_t)(block + 1);
+    fs->oddities++;
+    return false;
+  }
+  if (!IS_NOR && tag->volume > boot->volume) fs->oddities++;
+  if (tag->volume != boot->volume) return false;
+  if (!IS_NOR && tag->copy > fs->newest) fs->newest = tag->copy;
+  if (tag->kind == KIND_ANCHOR && tag->label != 0 && tag->features & EXTENDED) tag->features &= ~(uint32_t)VEILED;
+  logfs_check_features(fs, tag->features & REQUIRED_FEATURES, LOGFS_FS_LACKS_LAYOUT_FEATURE);
+  if (tag->version != FORMAT_VERSION) {
+    fs->lack = LOGFS_FS_LACKS_VERSION;
+    fs->lack_number = tag->version;
+  }
+  return true;
 }
 
 copy_t logfs_confirm(struct logfs_fs *fs, const struct logfs_fs_witness *block) {
@@ -50,9 +73,9 @@ const copy_t *logfs_first_block(struct logfs_fs *fs, uint32_t kind, copy_t from)
     blocks->from = from;
     for (uint32_t block = fs->boot.first_block; block < fs->boot.end_block; block++) {
       if (!logfs_read_own_tag(fs, block, &tag) || tag.kind != kind) continue;
-      if (kind == KIND_LOG || short_sequence_of(tag.copy) - short_sequence_of(fs->checkpoint) == tag.label) {
-        logfs_add_block(blocks, tag.copy);
-      }
+      /* A part's label is how far its sequence is from the first's. One byte of that tells it from another's part. */
+      const uint32_t distance = ((uint32_t)tag.copy - (uint32_t)fs->checkpoint) >> PLACE_BITS;
+      if (kind == KIND_LOG || distance == (uint8_t)tag.label) logfs_add_block(blocks, tag.copy);
     }
   }
 }
@@ -76,9 +99,10 @@ static void place_extents(struct logfs_fs_window *window, const struct note *not
 }
 
 /* Keeps the places of the highest block of data or of the boot partition, and of the checkpoint before this one. */
-static void note_for_anchor(struct logfs_fs *fs, const struct note *note) {
+static OWN_FRAME void note_for_anchor(struct logfs_fs *fs, const struct note *note) {
   const uint32_t end = note->place + note->count;
-  if (end >= fs->highest.place) {
+  /* A block that is freed keeps its tag. */
+  if (end >= fs->highest.place && note->kind + NOTED_BAD != NOTED_FREE) {
     if (note->place < fs->highest.place) fs->highest.place = 0;
     if (note->kind == KIND_DATA || note->kind == KIND_BOOT) {
       fs->highest.place = end;
@@ -87,8 +111,10 @@ static void note_for_anchor(struct logfs_fs *fs, const struct note *note) {
   }
   if (note->kind == KIND_CHECKPOINT && note->sequence == fs->fallback.sequence) fs->fallback.place = end;
   /* A bad block has a right to an unreadable tag. */
-  for (uint32_t block = note->place; note->kind == 0 && block < end && block < fs->zone_end; block++) {
-    fs->spoilt &= ~(1u << block % 32);
+  for (uint32_t index = 0; note->kind == 0 && index < LOGFS_FS_SPOILT_BLOCKS; index++) {
+    if (end - fs->spoilt[index] >= note->count) continue;
+    fs->spoilt[index] = 0;
+    fs->oddities--;
   }
 }
 
@@ -122,7 +148,7 @@ bool logfs_search_place(struct logfs_fs *fs, struct logfs_fs_extent *extent) {
   uint32_t block = place_of(extent->copy), found = 0;
   for (uint32_t left = fs->boot.end_block - fs->boot.first_block; left > 0; left--, block++) {
     if (block - fs->boot.first_block >= fs->boot.end_block - fs->boot.first_block) block = fs->boot.first_block;
-    if (!logfs_read_own_tag(fs, block, &tag) || sequence_of(tag.copy ^ extent->copy) != 0) continue;
+    if (!logfs_read_own_tag(fs, block, &tag) || !have_one_sequence(tag.copy, extent->copy)) continue;
     if (tag.kind != KIND_LOG && tag.kind != KIND_DATA) continue;
     place_extent(extent, tag.kind, block);
     if (tag.kind == KIND_DATA) return true;

@@ -6,18 +6,18 @@
   ((a) | (b) << 4 | (c) << 8 | (d) << 12 | (e) << 16 | (f) << 20 | (uint32_t)(g) << 24)
 
 static const uint32_t fields_of[RECORD_TYPES] = {
-    [CREATE_FILE] = FIELDS(PARENT, MODE, MTIME, NAME, UID, GID, 0),
-    [CREATE_FOLDER] = FIELDS(PARENT, MODE, MTIME, NAME, UID, GID, 0),
-    [CREATE_SPECIAL] = FIELDS(PARENT, MODE, MTIME, NAME, UID, GID, VALUE),
+    [CREATE_FILE] = FIELDS(PARENT, MODE, MTIME, NAME, OWNER, OWNER, 0),
+    [CREATE_FOLDER] = FIELDS(PARENT, MODE, MTIME, NAME, OWNER, OWNER, 0),
+    [CREATE_SPECIAL] = FIELDS(PARENT, MODE, MTIME, NAME, OWNER, OWNER, VALUE),
     /* The time of a remove and of a link is their folder's, and that of an xattr is a change time. */
-    [REMOVE] = FIELDS(OTHER, MUID, 0, 0, 0, 0, 0),
+    [REMOVE] = FIELDS(OTHER, OWNER, 0, 0, 0, 0, 0),
     [LINK] = FIELDS(PARENT, OTHER, AT, NAME, 0, 0, 0),
     [XATTR] = FIELDS(OTHER, VALUE, 0, 0, 0, 0, 0),
-    [TRUNCATE] = FIELDS(MTIME, MUID, OFFSET, 0, 0, 0, 0),
-    [WRITE] = FIELDS(MTIME, MUID, OFFSET, LENGTH, SEQUENCE, AT, 0),
-    [INLINE_WRITE] = FIELDS(MTIME, MUID, OFFSET, BYTES, 0, 0, 0),
-    [LOST_RANGE] = FIELDS(MTIME, MUID, OFFSET, LENGTH, 0, 0, 0),
-    [WSTAT] = FIELDS(PARENT, NAME, MODE, UID, GID, MUID, MTIME),
+    [TRUNCATE] = FIELDS(MTIME, OWNER, OFFSET, 0, 0, 0, 0),
+    [WRITE] = FIELDS(MTIME, OWNER, OFFSET, LENGTH, SEQUENCE, AT, 0),
+    [INLINE_WRITE] = FIELDS(MTIME, OWNER, OFFSET, BYTES, 0, 0, 0),
+    [LOST_RANGE] = FIELDS(MTIME, OWNER, OFFSET, LENGTH, 0, 0, 0),
+    [WSTAT] = FIELDS(PARENT, NAME, MODE, OWNER, OWNER, OWNER, MTIME),
     [FEATURES] = FIELDS(OTHER, 0, 0, 0, 0, 0, 0),
     [INHERIT] = FIELDS(OTHER, 0, 0, 0, 0, 0, 0),
     [PIECE] = FIELDS(OFFSET, BYTES, 0, 0, 0, 0, 0),
@@ -34,7 +34,7 @@ void logfs_start_replay(struct logfs_fs *fs, struct replay *replay, uint32_t wat
   replay->walk.expected = 1;
 }
 
-static void read_field(struct replay *replay, uint32_t field) {
+static OWN_FRAME void read_field(struct replay *replay, uint32_t field) {
   struct cursor *cursor = &replay->walk.cursor;
   replay->has |= HAS(field);
   if (field >= OFFSET) {
@@ -54,7 +54,7 @@ static void read_field(struct replay *replay, uint32_t field) {
     }
   }
   replay->fields[field] = value;
-  if (!(HAS(field) & (HAS(BYTES) | HAS(VALUE) | HAS(NAME) | HAS(UID) | HAS(GID) | HAS(MUID)))) return;
+  if (!(HAS(field) & (HAS(BYTES) | HAS(VALUE) | HAS(NAME) | HAS(OWNER)))) return;
   const uint32_t at = logfs_skip(cursor, value);
   if (field == NAME) replay->name_at = at;
   if (field < BYTES) return;
@@ -93,7 +93,7 @@ bool logfs_next_record(struct replay *replay) {
     replay->number++;
     if (read_record(replay)) return true;
     walk->cursor.end = 0;
-    logfs_lose_track(walk);
+    logfs_lose_track(walk, 1);
   }
 }
 
@@ -105,5 +105,5 @@ void logfs_mark_changed(struct logfs_fs *fs, const struct replay *replay) {
 
 bool logfs_may_have_changed(const struct logfs_fs *fs, uint32_t id, bool mtime_matters) {
   const uint32_t bits = (uint32_t)fs->changed[id / IDS_A_BYTE % LOGFS_FS_FILTER_BYTES] >> id % IDS_A_BYTE * 2;
-  return fs->has_gaps || id > fs->highest_id || bits & (mtime_matters ? CHANGED | TOUCHED : CHANGED);
+  return fs->lost_frames != 0 || id > fs->highest_id || bits & (mtime_matters ? CHANGED | TOUCHED : CHANGED);
 }

@@ -2,21 +2,12 @@
 #include "tree.h"
 
 enum { LENGTH_BYTES = 4 };
-/* The features that a reader must know, and the one that this reader does. */
-enum { READER_FEATURES = 0xffff, UNIX_ENTRIES = 1 };
 enum { AFTER_HOLE = 1, IN_PAGES = 2, REPEATS = 4, FLAG_BITS = 3, SMALLEST_STRIDE = 8 };
 enum { OWNERS = 3 };
 /* An index ends with its number of slots, its number of stretches and its version. */
 enum { INDEX_TRAILER_BYTES = 6, INDEX_VERSION = 1 };
 /* Nodes that have only hard links for names follow the tree, and are numbered from here. */
 #define FIRST_NAMELESS 0x80000000u
-
-void logfs_check_features(struct logfs_fs *fs, uint32_t features, enum logfs_fs_lack lack) {
-  features &= lack == LOGFS_FS_LACKS_FEATURE ? READER_FEATURES & ~UNIX_ENTRIES : REQUIRED_FEATURES;
-  if (features == 0) return;
-  fs->lack = lack;
-  for (fs->lack_number = 0; features % 2 == 0; features /= 2) fs->lack_number++;
-}
 
 /* A snapshot without an index ends with a zero. */
 static void find_index(struct logfs_fs *fs, struct cursor *cursor) {
@@ -31,7 +22,7 @@ static void find_index(struct logfs_fs *fs, struct cursor *cursor) {
 
 enum logfs_fs_status logfs_open_checkpoint(struct logfs_fs *fs) {
   struct cursor cursor;
-  fs->checkpoint -= place_of(fs->checkpoint);
+  fs->checkpoint = copy_at(0, sequence_of(fs->checkpoint));
   fs->checkpoint_end = ADDRESS(KIND_CHECKPOINT, LARGEST_OFFSET);
   logfs_start_in_checkpoint(&cursor, fs, ADDRESS(KIND_CHECKPOINT, 0));
   cursor.end = fs->checkpoint_end = ADDRESS(KIND_CHECKPOINT, logfs_integer(&cursor, LENGTH_BYTES) & LARGEST_OFFSET);
@@ -53,7 +44,7 @@ enum logfs_fs_status logfs_open_checkpoint(struct logfs_fs *fs) {
   fs->highest_id = logfs_varint(&cursor);
   if (cursor.high != 0) {
     fs->features = fs->highest_id;
-    logfs_check_features(fs, fs->features, LOGFS_FS_LACKS_FEATURE);
+    logfs_check_features(fs, fs->features & UNKNOWN_FEATURES, LOGFS_FS_LACKS_FEATURE);
     if (fs->lack != 0) return LOGFS_FS_UNSUPPORTED;
     fs->highest_id = logfs_varint(&cursor);
   }

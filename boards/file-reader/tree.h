@@ -5,6 +5,8 @@
 #include "journal.h"
 
 enum { ROOT_ID = 0 };
+/* A reader must know the low 16 features of the file system, and this one knows the first. */
+enum { UNKNOWN_FEATURES = 0xfffe };
 
 /* replay.c */
 
@@ -26,8 +28,8 @@ enum record_type {
   RECORD_TYPES
 };
 
-/* The fields of records. A wstat has the first seven, in this order. */
-enum field { PARENT = 1, NAME, MODE, UID, GID, MUID, MTIME, OTHER, AT, BYTES, VALUE, OFFSET, LENGTH, SEQUENCE };
+/* The fields of records. An owner is a uid, a gid or a muid. */
+enum field { PARENT = 1, NAME, MODE, OWNER, MTIME, OTHER, AT, BYTES, VALUE, OFFSET, LENGTH, SEQUENCE };
 #define HAS(field) (1u << (field))
 
 /* A pass over the records. */
@@ -90,7 +92,6 @@ struct run {
 /* Reads all of a checkpoint that comes before its entries, and finds its index. */
 enum logfs_fs_status logfs_open_checkpoint(struct logfs_fs *fs);
 void logfs_verify_checkpoint(struct logfs_fs *fs);
-void logfs_check_features(struct logfs_fs *fs, uint32_t features, enum logfs_fs_lack lack);
 /* `start` must be where the run before it ended. */
 bool logfs_next_run(struct cursor *cursor, struct run *run);
 /* Goes on from the node's own scan. */

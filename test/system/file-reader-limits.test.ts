@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -11,6 +11,7 @@ import { blocksInUse, spoil, spotOf } from '../safety/rig.js';
 import { CORTEX_M0 } from './rigs/boot-reader/build.js';
 import { IN_RAM, runOnCortexM0 } from './rigs/boot-reader/emulated.js';
 import { beside, compile, flagsFor } from './rigs/file-reader/build.js';
+import { readCallGraph } from './rigs/file-reader/call-graph.js';
 import { buildMeter, sumOf } from './rigs/file-reader/meter.js';
 
 const CALLS = ['mount', 'stat', 'lstat', 'readlink', 'open', 'read', 'opendir', 'readdir'];
@@ -25,12 +26,8 @@ describe.each([
     execFileSync(`arm-none-eabi-${name}`, args, { encoding: 'utf8' });
   beforeAll(() => {
     const link = ['-r', '-Wl,--gc-sections', ...CALLS.map((call) => `-Wl,-u,logfs_fs_${call}`), '-o', object];
-    compile('arm-none-eabi-gcc', spec.layout, [
-      ...CORTEX_M0,
-      '-ffunction-sections',
-      '-DLOGFS_BOOT_SMALL_ECC',
-      ...link,
-    ]);
+    const flags = [...CORTEX_M0, '-ffunction-sections', '-fcallgraph-info=su'];
+    compile('arm-none-eabi-gcc', spec.layout, [...flags, ...link]);
     tool('gcc', ...flagsFor(spec.layout), ...CORTEX_M0, IN_RAM, beside('firmware.c'), object, '-o', elf);
   });
   afterAll(() => rmSync(folder, { recursive: true }));
@@ -41,6 +38,24 @@ describe.each([
     expect([data, zeroed]).toEqual([0, 0]);
     expect(tool('nm', '--undefined-only', object)).toBe('');
     expect(code).toBeLessThanOrEqual(12 * 1024);
+  });
+
+  test('no call can take more than 2 KiB of RAM, with the mount and what it fills in', () => {
+    const sizeOf = (...types: string[]) => {
+      const source = join(folder, 'size.c');
+      const sum = types.map((type) => `sizeof(struct logfs_${type})`).join(' + ');
+      writeFileSync(source, `#include "logfs_fs.h"\nconst int size = ${sum};\n`);
+      const assembly = tool('gcc', ...flagsFor(spec.layout), ...CORTEX_M0, '-S', source, '-o', '-');
+      return Number(/\.word\s+(\d+)/.exec(assembly)?.[1]);
+    };
+    const stackOf = readCallGraph(folder);
+    const [withOne, withBoth] = [sizeOf('fs', 'fs_file'), sizeOf('fs', 'fs_folder', 'fs_info')];
+    expect(Math.max(sizeOf('fs', 'fs_folder'), sizeOf('fs', 'fs_info'))).toBeLessThanOrEqual(withOne);
+    const most = Math.max(
+      ...CALLS.map((call) => stackOf(`logfs_fs_${call}`) + (call === 'readdir' ? withBoth : withOne)),
+    );
+    console.info(`${spec.layout}: at most ${most} bytes of RAM`);
+    expect(most).toBeLessThanOrEqual(2048);
   });
 
   test('it lists a folder and reads a file through a link, in 2 KiB of RAM', async () => {
@@ -131,6 +146,27 @@ describe('on large-page', () => {
       expect({ status, sum }).toEqual({ status: 0, sum: sumOf(long) });
       expect(ratio).toBeLessThanOrEqual(1.1);
     }
+  });
+
+  test('where one frame is lost, another that fails after the mount brings no old bytes back', async () => {
+    const { flash, volume } = await formatted(LARGE);
+    await volume.writeFile('/config', 'old', { flush: true });
+    await volume.writeFile('/other', 'lost', { flush: true });
+    await volume.writeFile('/last', 'one', { flush: true });
+    const file = await volume.open('/config', 'r+');
+    await file.write(Buffer.from('new'), 0, 3, 0);
+    await file.close();
+    await volume.sync();
+    const [lost, { block, at }] = [spotOf(volume, '/other'), spotOf(volume, '/config')];
+    await volume.close();
+    spoil(flash, volume, lost);
+    const read = load(flash);
+    const results = Array.from({ length: 31 }, (_, good) => {
+      const pattern = (3 << good) >>> 0;
+      return read(['/config'], { block: block.physical, page: Math.floor(at / 2048), pattern })[0];
+    });
+    const sums = results.flatMap(({ status, sum }) => (status === 0 ? sum : []));
+    expect(new Set(sums)).toEqual(new Set([sumOf(Buffer.from('new'))]));
   });
 
   test('a last frame that reads well only at times gives the old file or the new', async () => {
