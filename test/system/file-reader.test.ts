@@ -5,10 +5,11 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
-import type { Volume } from '../../src/index.js';
+import { format, mount, type Volume } from '../../src/index.js';
 import { recover } from '../../src/journal/recovery/open.js';
 import { takeOver } from '../../src/journal/recovery/take-over.js';
 import { listVolume } from '../../src/lab/torture/listing.js';
+import { OutsideReader } from '../../src/lab/torture/outside-reader.js';
 import { encodeFeatures } from '../../src/logfs/logs/checkpointed/codec.js';
 import { isTag, type Tagging } from '../../src/media/tagged/tag.js';
 import { logfs } from '../cli/rig.js';
@@ -25,10 +26,14 @@ import {
   remount,
 } from '../rigs/chips.js';
 import { populateUnix } from '../rigs/unix-tree.js';
+import { blocksIn, cutsOf } from '../rigs/volumes.js';
 import { contentOf, forge, mediumOn, taggingOf } from '../safety/forge.js';
 import { blocksInUse, rawBlock, setBlock, spoil, spotOf } from '../safety/rig.js';
 import { beside, buildTree } from './rigs/file-reader/build.js';
-import { compareAfterCuts } from './rigs/file-reader/cuts.js';
+import { compareAfterCuts, layoutFor, RUNS } from './rigs/file-reader/cuts.js';
+
+/** The blocks that hold the anchors of a small large-page volume. */
+const ZONE = [0, 1, 2, 3, 4, 5, 6, 7];
 
 const folder = mkdtempSync(join(tmpdir(), 'logfs-'));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -85,16 +90,13 @@ describe.each([
     program = buildTree(layout, folder);
   });
 
-  function seenInC(flash: SimulatedFlash) {
-    const { pageSize, spareSize, pagesPerBlock, blocks } = flash.geometry;
-    const shape = [pageSize, spareSize, pagesPerBlock, blocks].map(String);
-    const { stdout, stderr } = spawnSync(program, shape, { input: flash.toImage(), encoding: 'utf8' });
-    expect(stderr).toBe('');
-    return stdout.trim().split('\n').sort();
+  async function seenInC(flash: SimulatedFlash) {
+    const reader = new OutsideReader(program, flash.array.chip);
+    return (await reader.list(flash).finally(() => reader.close())).sort();
   }
 
   async function expectAgreement(flash: SimulatedFlash) {
-    const lines = seenInC(flash);
+    const lines = await seenInC(flash);
     expect(lines).toEqual((await listVolume(afterCut(flash))).sort());
     return lines;
   }
@@ -217,7 +219,7 @@ describe.each([
     const { blocks } = flash.geometry;
     const target = new SimulatedFlash({ ...spec, geometry: { ...flash.geometry, blocks: blocks + 5 } });
     for (let block = 0; block < blocks; block++) setBlock(target, place(block), rawBlock(flash, block));
-    expect(seenInC(target)).toEqual(await expectAgreement(flash));
+    expect(await seenInC(target)).toEqual(await expectAgreement(flash));
   });
 
   test.each([
@@ -230,7 +232,108 @@ describe.each([
     const medium = await mediumOn(flash);
     for (const block of medium.pool.inUse().filter(({ kind }) => kind !== 'boot'))
       await forge(medium, block, await contentOf(medium, block), changes);
-    expect(seenInC(flash)).toEqual([`! 2 the volume needs ${words}: use a newer reader`]);
+    expect(await seenInC(flash)).toEqual([`! 2 the volume needs ${words}: use a newer reader`]);
+  });
+
+  test.each(['log', 'checkpoint', 'data'] as const)(
+    'names a later version or feature that only a %s block outside the zone has',
+    async (kind) => {
+      for (const [changes, words] of [
+        [{ features: 8 }, 'feature 3'],
+        [{ version: 2 }, 'version 2'],
+      ] as const) {
+        const { flash, volume } = await filled();
+        await volume.writeFile('/filler', randomBytes(200_000));
+        for (let line = 0; line < 140; line++) await volume.appendFile('/empty', '-', { flush: true });
+        await volume.close();
+        flash.powerOn();
+        const medium = await mediumOn(flash);
+        const [block] = medium.pool.inUse(kind).sort((a, b) => b.sequence - a.sequence);
+        expect(ZONE).not.toContain(block.physical);
+        await forge(medium, block, await contentOf(medium, block), changes);
+        // Where the mount has not read the tag, it is a read that gives the status.
+        expect(await seenInC(flash)).toContainEqual(expect.stringMatching(`^! 2 .* ${words} |!2$`));
+      }
+    },
+  );
+
+  test('refuses a link whose target has a zero in it', async () => {
+    const { flash, volume } = await formatted(spec);
+    await volume.symlink('.', '/here');
+    await volume.symlink(`here/${'x'.repeat(43)}@tail`, '/link');
+    await volume.sweep();
+    await volume.close();
+    flash.powerOn();
+    const medium = await mediumOn(flash);
+    for (const block of medium.pool.inUse('checkpoint')) {
+      const content = await contentOf(medium, block);
+      content[content.indexOf('@tail')] = 0;
+      await forge(medium, block, content);
+    }
+    expect(await seenInC(flash)).toContainEqual(expect.stringMatching(/^\/link .* !5 !5$/));
+  });
+
+  describe.runIf(layout === 'large-page')('does not follow an old anchor to an older tree', () => {
+    async function expectNewFile(flash: SimulatedFlash) {
+      expect(await expectAgreement(flash)).toContainEqual(expect.stringMatching(/^\/new .* 0 \d+$/));
+    }
+
+    test.each([
+      { name: 'is erased, and a later block lies in the zone', fill: 0xff },
+      { name: 'cannot be read', fill: 0 },
+    ])('if the newest $name', async ({ fill }) => {
+      const { flash, volume } = await filled();
+      await volume.close();
+      const [old] = blocksIn(volume, 'anchor');
+      const content = rawBlock(flash, old);
+      // A mount that cannot read the anchor starts afresh, and the bad block keeps what it has.
+      setBlock(flash, old, 0);
+      flash.faults.failBlock(old);
+      flash.powerOn();
+      const later = await mount(flash);
+      await later.writeFile('/new', 'new', { flush: true });
+      expect(ZONE).toContain(spotOf(later, '/new').block.physical);
+      const [newest] = blocksIn(later, 'anchor');
+      setBlock(flash, newest, fill);
+      setBlock(flash, old, content);
+      await expectNewFile(flash);
+    });
+
+    test('if its checkpoint has no older one, and comes back from a torn erase', async () => {
+      // A format that is cut before its last checkpoint leaves such a one.
+      const blank = new SimulatedFlash(chip('2048+64x32x48'));
+      const [flash] = (await cutsOf(blank, () => format(blank))).slice(-3);
+      const [{ physical }] = await blocksInUse(flash, 'checkpoint');
+      const content = rawBlock(flash, physical);
+      for (const block of ZONE) flash.faults.failBlock(block, 'erase');
+      // Its block takes no program, and so is not used again.
+      flash.faults.onOperation = ({ kind, block }) => {
+        if (kind === 'program' && block === physical) flash.faults.failBlock(block);
+      };
+      await (await mount(flash)).writeFile('/new', 'new', { flush: true });
+      setBlock(flash, physical, content);
+      await expectNewFile(flash);
+    });
+
+    test('if a programmer has skipped a bad block where it lists the last of the log', async () => {
+      let { flash, volume } = await formatted(spec);
+      // Each mount takes the next planned block, until that lies above all other kinds and so shifts none of them.
+      const isHighest = (place: number) =>
+        volume.mounted.store.medium.pool
+          .inUse()
+          .every(({ kind, physical }) => kind === 'log' || physical < place);
+      let physical = 0;
+      while (!isHighest(physical)) {
+        volume = await remount(volume, flash);
+        await volume.writeFile('/new', 'new', { flush: true });
+        physical = spotOf(volume, '/new').block.physical;
+      }
+      for (let block = flash.geometry.blocks - 1; block > physical; block--)
+        setBlock(flash, block, rawBlock(flash, block - 1));
+      setBlock(flash, physical, 0xff);
+      flash.poke(physical, 0, flash.geometry.pageSize, Buffer.of(0));
+      await expectNewFile(flash);
+    });
   });
 
   test('refuses a feature of the file system that it does not know, unless only writers need it', async () => {
@@ -244,7 +347,7 @@ describe.each([
       const journal = takeOver(await recovered(flash));
       await journal.resume([]);
       await journal.append({ records: encodeFeatures(2 ** bit), touched: [] });
-      expect(seenInC(flash)[0]).toBe(first);
+      expect((await seenInC(flash))[0]).toBe(first);
     }
   });
 
@@ -262,10 +365,19 @@ describe.each([
   });
 
   test('agrees with a mount after each of 150 cuts', async () => {
-    const { cuts, torn, compared, failed } = await compareAfterCuts(layout, program, 150);
-    expect({ cuts, failed }).toEqual({ cuts: 150, failed: [] });
-    expect(torn).toBeGreaterThan(50);
-    expect(compared).toBeGreaterThanOrEqual(cuts);
+    const cheapest = RUNS.filter((run) => layoutFor(run) === layout).slice(0, 3);
+    const runs = [];
+    for await (const run of compareAfterCuts(program, cheapest, 150)) runs.push(run);
+    expect(runs.flatMap(({ failed }) => failed)).toEqual([]);
+    expect(runs.reduce((sum, { cuts }) => sum + cuts, 0)).toBe(150);
+    expect(runs.filter(({ cuts, torn, compared }) => torn < cuts / 3 || compared < cuts)).toEqual([]);
+  });
+
+  test('the example refuses a page that is cut short, or that is not on the chip', () => {
+    for (const input of [Buffer.alloc(100), Buffer.alloc(300, 1), Buffer.alloc(2)]) {
+      const { status, stderr } = spawnSync(program, ['256', '0', '16', '32'], { input, encoding: 'utf8' });
+      expect([status, stderr]).toEqual([1, expect.stringMatching(/^a page of the input/)]);
+    }
   });
 
   test.runIf(layout === 'nor')(

@@ -1,6 +1,7 @@
 /*
- * logfs-tree PAGE SPARE PAGES BLOCKS < IMAGE: prints all that the reader sees of a volume, as `logfs torture --reader`
- * expects. It takes one image after another, and ends each answer with an empty line. A line is one of:
+ * logfs-tree PAGE SPARE PAGES BLOCKS: prints all that the reader sees of a volume, as `logfs torture --reader` expects.
+ * The chip starts erased. The input is a row of pages to put on it, each a little-endian number of four bytes and then
+ * the raw page. The number FFFFFFFF stands alone, and asks for a listing, which ends with an empty line. A line is:
  *
  *   PATH TYPE ID MODE SIZE MTIME STALE [CONTENT]    an entry
  *   ! STATUS                                        the volume does not mount, or a call has failed
@@ -13,6 +14,7 @@
 #include "example.h"
 
 enum { DEEPEST = 1024, PIECE = 5000 };
+#define LIST 0xffffffffu
 
 static struct logfs_boot_config flash;
 static struct logfs_fs_config config;
@@ -117,9 +119,21 @@ static void print_volume(void) {
   fflush(stdout);
 }
 
+/* Returns false if the input is not as it should be. */
+static bool serve(size_t pages, size_t page_bytes) {
+  uint8_t bytes[4];
+  size_t found;
+  while ((found = fread(bytes, 1, sizeof bytes, stdin)) == sizeof bytes) {
+    const uint32_t page = bytes[0] | (uint32_t)bytes[1] << 8 | (uint32_t)bytes[2] << 16 | (uint32_t)bytes[3] << 24;
+    if (page == LIST) print_volume();
+    else if (page >= pages || fread(image + page * page_bytes, page_bytes, 1, stdin) != 1) return false;
+  }
+  return found == 0;
+}
+
 int main(int argc, char **argv) {
   if (argc != 5 || !configure(argv + 1, &flash, &config)) {
-    fputs("usage: logfs-tree PAGE SPARE PAGES BLOCKS < IMAGE\n", stderr);
+    fputs("usage: logfs-tree PAGE SPARE PAGES BLOCKS\n", stderr);
     return 2;
   }
   for (uint32_t byte = 0; byte < 256; byte++) {
@@ -127,17 +141,15 @@ int main(int argc, char **argv) {
     for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1 ? 0xedb88320u : 0);
     crc_of_byte[byte] = crc;
   }
-  const size_t size = (size_t)flash.blocks * flash.pages_per_block * (flash.page_size + flash.spare_size);
-  size_t found;
-  /* Only the CRC's table: those of the ECC take longer to fill than they save here. */
-  static uint32_t tables[LOGFS_BOOT_TABLE_WORDS(0)];
+  const size_t pages = (size_t)flash.blocks * flash.pages_per_block, page_bytes = flash.page_size + flash.spare_size;
+  static uint32_t tables[LOGFS_BOOT_TABLE_WORDS(24)];
   config.tables = tables;
   config.table_words = sizeof tables / sizeof *tables;
   flash.read = read_image;
-  image = allocate(size);
-  while ((found = fread(image, 1, size, stdin)) == size) print_volume();
+  image = memset(allocate(pages * page_bytes), 0xff, pages * page_bytes);
+  const bool is_whole = serve(pages, page_bytes);
   free(image);
   release(&flash, &config);
-  if (found != 0) fputs("the image is shorter than the chip\n", stderr);
-  return found != 0;
+  if (!is_whole) fputs("a page of the input is cut short, or is not on the chip\n", stderr);
+  return !is_whole;
 }

@@ -3,7 +3,9 @@ import { createInterface } from 'node:readline';
 import { SimulatedFlash } from '../../../drivers/sim/simulated-flash.js';
 import type { Chip } from '../../../hal/chips.js';
 import { LogfsError } from '../../../hal/errors.js';
+import { rawPageSize } from '../../../hal/geometry.js';
 import { layoutOf } from '../../media/layouts.js';
+import { asBuffer, ByteWriter } from '../../util/bytes.js';
 import { format } from '../../volume/format.js';
 import { listVolume } from './listing.js';
 import { Breach } from './model.js';
@@ -13,7 +15,10 @@ const MOST_COMPLAINT = 2000;
 /** A program that takes longer over one image is taken to hang. */
 const PATIENCE_MS = 120_000;
 
-/** A program that lists volumes as boards/file-reader/example/tree.c does: images in, and lines out. */
+/** In place of a page's number, it asks for a listing. */
+const LIST = 0xffff_ffff;
+
+/** A program that lists volumes as boards/file-reader/example/tree.c does: pages in, and lines out. */
 export class OutsideReader {
   /** How many times it has agreed with a mount. */
   agreed = 0;
@@ -21,7 +26,9 @@ export class OutsideReader {
   readonly #child: ChildProcessWithoutNullStreams;
   readonly #lines: AsyncIterator<string>;
   readonly #ended: Promise<Error | undefined>;
-  readonly #chip: Chip;
+  /** The chip as the program has it, and its bytes. */
+  readonly #mirror: SimulatedFlash;
+  #image: Buffer;
   #complaint = '';
 
   constructor(program: string, chip: Chip) {
@@ -29,7 +36,8 @@ export class OutsideReader {
     const child = spawn(program, [pageSize, spareSize, pagesPerBlock, blocks].map(String));
     this.#program = program;
     this.#child = child;
-    this.#chip = chip;
+    this.#mirror = new SimulatedFlash(chip);
+    this.#image = asBuffer(this.#mirror.toImage());
     this.#lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
     this.#ended = new Promise((resolve) => child.on('error', resolve).on('close', () => resolve(undefined)));
     // A program that has ended is reported by its missing answer.
@@ -41,11 +49,8 @@ export class OutsideReader {
 
   /** Torn cells read differently each time, so the program and a read-only mount both get one reading of the chip. */
   async compare(flash: SimulatedFlash): Promise<void> {
-    const image = flash.toImage();
-    this.#child.stdin.write(image);
-    const expected = await listVolume(new SimulatedFlash(this.#chip, { image }));
-    const patience = setTimeout(() => this.#giveUp(), PATIENCE_MS);
-    const found = await this.#answer().finally(() => clearTimeout(patience));
+    const found = await this.list(flash);
+    const expected = await listVolume(this.#mirror.clone());
     const [extra, missing] = [without(found, expected), without(expected, found)];
     if (extra === undefined && missing === undefined && found.length === expected.length) {
       this.agreed++;
@@ -57,9 +62,38 @@ export class OutsideReader {
     );
   }
 
+  /** What the program sees on the chip. */
+  async list(flash: SimulatedFlash): Promise<string[]> {
+    this.#child.stdin.write(Buffer.concat([...this.#update(asBuffer(flash.toImage())), word(LIST)]));
+    const patience = setTimeout(() => this.#giveUp(), PATIENCE_MS);
+    return this.#answer().finally(() => clearTimeout(patience));
+  }
+
   async close(): Promise<void> {
     this.#child.kill();
     await this.#ended;
+  }
+
+  /** Brings the mirror up to date, and gives the input that does so for the program. */
+  #update(image: Buffer): Buffer[] {
+    const { geometry } = this.#mirror;
+    const size = rawPageSize(geometry);
+    const differs = (page: number, pages: number): boolean =>
+      image.compare(this.#image, page * size, (page + pages) * size, page * size, (page + pages) * size) !==
+      0;
+    const input: Buffer[] = [];
+    for (let block = 0; block < geometry.blocks; block++) {
+      const first = block * geometry.pagesPerBlock;
+      if (!differs(first, geometry.pagesPerBlock)) continue;
+      for (let page = first; page < first + geometry.pagesPerBlock; page++) {
+        if (!differs(page, 1)) continue;
+        const raw = image.subarray(page * size, (page + 1) * size);
+        this.#mirror.poke(block, page - first, 0, raw);
+        input.push(word(page), raw);
+      }
+    }
+    this.#image = image;
+    return input;
   }
 
   #giveUp(): void {
@@ -94,6 +128,10 @@ export async function checkReader(program: string, chip: Chip): Promise<void> {
   } finally {
     await reader.close();
   }
+}
+
+function word(value: number): Buffer {
+  return new ByteWriter().uint(value, 4).bytes;
 }
 
 function without(lines: readonly string[], others: readonly string[]): string | undefined {

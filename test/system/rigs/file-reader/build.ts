@@ -1,12 +1,14 @@
 import { execFileSync } from 'node:child_process';
-import { readdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const BOOT_READER = beside('../../../../boards/boot-reader');
 export const FILE_READER = beside('../../../../boards/file-reader');
-export const SANITIZERS = ['-g', '-O1', '-fsanitize=address,undefined', '-fno-sanitize-recover=all'];
+export const SANITIZERS = ['-g', '-O2', '-fsanitize=address,undefined', '-fno-sanitize-recover=all'];
 const STRICT = ['-std=c99', '-pedantic', '-Wall', '-Wextra', '-Wshadow', '-Werror'];
+/** Quick inputs get more of the runs. One that takes a minute is taken to loop. */
+export const FUZZING = ['-entropic_scale_per_exec_time=1', '-timeout=60'];
 /** All that the file reader uses of the boot reader. */
 const SHARED = ['bch', 'bytes', 'crc', 'field', 'large_page', 'nor', 'versioned'];
 
@@ -38,34 +40,37 @@ export function buildTree(layout: string, folder: string) {
 }
 
 /** Both layouts in one program. Each is linked alone first, and then keeps only the name of its entry. */
-export function buildFuzzer(folder: string) {
+export function buildFuzzer(folder: string, extraFlags: string[] = []) {
   const program = join(folder, 'fuzzer');
+  const common = [...SANITIZERS, ...extraFlags];
+  // Counting the branches of the codes and of the rig would take most of the time, and lead nowhere.
+  const unwatched = join(folder, 'unwatched');
+  writeFileSync(unwatched, ['bch', 'field', 'fuzz*'].map((name) => `src:*/${name}.c\n`).join(''));
+  const watching = [
+    '-fsanitize=fuzzer-no-link',
+    '-fno-sanitize-coverage=trace-cmp,stack-depth',
+    `-fsanitize-coverage-ignorelist=${unwatched}`,
+  ];
+  const sources = [
+    ...sharedSources().filter((path) => !/(bytes|crc)\.c$/.test(path)),
+    ...sourcesIn(FILE_READER),
+    ...['fuzz.c', 'fuzz-bytes.c'].map(beside),
+  ];
   const halves = ['large-page', 'nor'].map((layout) => {
     const entry = `fuzz_${layout.replace('-', '_')}`;
     const cwd = join(folder, layout);
-    const flags = [...flagsFor(layout), ...SANITIZERS, '-fsanitize=fuzzer-no-link', '-DLOGFS_BOOT_TABLES'];
-    execFileSync('mkdir', ['-p', cwd]);
-    // Counting the branches of the codes would take most of the time, and lead nowhere.
-    writeFileSync(
-      join(cwd, 'unwatched'),
-      ['bch', 'bytes', 'crc', 'field'].map((name) => `src:*/${name}.c\n`).join(''),
-    );
-    const sources = [...sharedSources(), ...sourcesIn(FILE_READER), beside('fuzz.c')];
-    const own = ['-D_POSIX_C_SOURCE=200809L', `-DFUZZ=${entry}`, '-fsanitize-coverage-ignorelist=unwatched'];
-    execFileSync('clang-14', [...flags, ...own, '-c', ...sources], { cwd });
-    const objects = readdirSync(cwd).filter((name) => name.endsWith('.o'));
+    const defines = ['-DLOGFS_BOOT_TABLES', '-D_POSIX_C_SOURCE=200809L', `-DFUZZ=${entry}`];
+    mkdirSync(cwd, { recursive: true });
+    execFileSync('clang-14', [...flagsFor(layout), ...common, ...watching, ...defines, '-c', ...sources], {
+      cwd,
+    });
+    const objects = sources.map((path) => `${basename(path, '.c')}.o`);
     const half = join(folder, `${entry}.o`);
     execFileSync('ld', ['-r', '--force-group-allocation', ...objects, '-o', half], { cwd });
     execFileSync('objcopy', [`--keep-global-symbol=${entry}`, half]);
     return half;
   });
-  execFileSync('clang-14', [
-    ...SANITIZERS,
-    '-fsanitize=fuzzer',
-    beside('fuzz-main.c'),
-    ...halves,
-    '-o',
-    program,
-  ]);
+  const link = ['-fsanitize=fuzzer', beside('fuzz-main.c'), ...halves, '-ldeflate', '-o', program];
+  execFileSync('clang-14', [...common, ...link]);
   return program;
 }

@@ -1,19 +1,48 @@
 import { parseChip } from '../../../../src/cli/shared/device.js';
 import { runCampaign } from '../../../../src/lab/torture/campaign.js';
+import { layoutOf } from '../../../../src/media/layouts.js';
 
-const SHAPES: Record<string, string> = { 'large-page': '2048+64x32x36', nor: '256+0x16x128' };
+const STYLES = {
+  long: {},
+  short: { shortMounts: true },
+  lives: { longLives: true },
+  crowded: { manyFiles: true },
+};
+export type Style = keyof typeof STYLES;
+export const isStyle = (name: string): name is Style => Object.hasOwn(STYLES, name);
 
-/** Two thirds of the cuts fall in long mounts and the rest in short ones. Most are torn. */
-export async function compareAfterCuts(layout: string, reader: string, cuts: number) {
-  const totals = { cuts: 0, torn: 0, compared: 0, failed: [] as object[] };
-  const brief = Math.floor(cuts / 3);
-  for (const shortMounts of brief > 0 ? [false, true] : [false]) {
-    const options = { cuts: shortMounts ? brief : cuts - brief, torn: true, seed: 1, shortMounts, reader };
-    const report = await runCampaign(parseChip(SHAPES[layout]), options);
-    for (const count of ['cuts', 'torn', 'compared'] as const) totals[count] += report[count];
-    totals.failed.push(
-      ...report.failed.map((failure) => ({ shape: SHAPES[layout], shortMounts, ...failure })),
-    );
+/** A chip, a kind of trial, and its weight among its layout's runs. */
+export type Run = readonly [geometry: string, style: Style, weight: number];
+
+/** Most cuts go to small chips, where they cost least. A crowded one costs twenty times as much. */
+export const RUNS: readonly Run[] = [
+  ['2048+64x32x24', 'long', 25],
+  ['2048+64x32x36', 'short', 25],
+  ['2048+64x32x36', 'long', 15],
+  ['2048+64x32x24', 'lives', 19],
+  ['2048+128x64x24', 'long', 5],
+  ['4096+224x32x24', 'short', 10],
+  ['2048+64x32x300', 'crowded', 1],
+  ['256+0x16x32', 'long', 25],
+  ['256+0x16x64', 'short', 25],
+  ['256+0x16x128', 'long', 10],
+  ['256+0x16x48', 'lives', 19],
+  ['256+0x64x36', 'long', 10],
+  ['256+0x256x24', 'short', 10],
+  ['256+0x16x512', 'crowded', 1],
+];
+
+export const layoutFor = ([geometry]: Run) => layoutOf(parseChip(geometry).geometry).name;
+
+/** Shares the cuts out among the runs, which are all of the reader's layout. Most are torn. */
+export async function* compareAfterCuts(reader: string, runs: readonly Run[], cuts: number, seed = 1) {
+  let weightLeft = runs.reduce((sum, [, , weight]) => sum + weight, 0);
+  let cutsLeft = cuts;
+  for (const [geometry, style, weight] of runs) {
+    const share = Math.round((cutsLeft * weight) / weightLeft);
+    const options = { ...STYLES[style], cuts: share, torn: true, seed, reader, jobs: 1 };
+    if (share > 0) yield { geometry, style, ...(await runCampaign(parseChip(geometry), options)) };
+    cutsLeft -= share;
+    weightLeft -= weight;
   }
-  return totals;
 }

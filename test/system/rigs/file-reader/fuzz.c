@@ -3,6 +3,7 @@
  * CRC and code right, so that a mutation reaches the parsers. A mark ends each chunk, and its first byte says what it
  * is. Inserted and removed bytes thus shift only their own chunk.
  */
+#include <libdeflate.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -44,7 +45,6 @@ static const uint8_t MARK[] = {0xf5, 0xa7, 0x3c};
 
 static uint8_t chip[BLOCKS][BLOCK_BYTES];
 static uint32_t written[BLOCKS];
-static uint32_t crc_of_byte[256];
 static uint64_t generator;
 
 static struct {
@@ -56,12 +56,7 @@ static struct {
   uint32_t flaky_block, flaky_pattern, flaky_reads, entries;
 } state;
 
-#define UNWATCHED __attribute__((no_sanitize("coverage", "address", "undefined")))
-
-UNWATCHED static uint32_t crc32(uint32_t crc, const uint8_t *bytes, size_t length) {
-  for (crc = ~crc; length > 0; length--) crc = crc >> 8 ^ crc_of_byte[(crc ^ *bytes++) & 0xff];
-  return ~crc;
-}
+#define UNWATCHED __attribute__((no_sanitize("address", "undefined")))
 
 static void put(uint8_t *at, uint32_t value, int bytes) {
   for (int index = 0; index < bytes; index++) at[index] = (uint8_t)(value >> 8 * index);
@@ -87,11 +82,6 @@ static void prepare(void) {
     for (int bit = 0; bit < 14; bit++) product ^= minimal_polynomials[index] >> bit & 1 ? generator << bit : 0;
     generator = product;
   }
-  for (uint32_t byte = 0; byte < 256; byte++) {
-    uint32_t crc = byte;
-    for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1 ? 0xedb88320u : 0);
-    crc_of_byte[byte] = crc;
-  }
   memset(chip, 0xff, sizeof chip);
 }
 
@@ -109,9 +99,9 @@ static void begin_block(const uint8_t *bytes, size_t size) {
     const uint32_t unit = get(state.tag + 14, 2) % 1024 ? get(state.tag + 14, 2) % 1024 : 1, kind = state.tag[1];
     memcpy(header, "lgfs", 4);
     memcpy(header + 4, state.tag, TAG_BYTES);
-    put(header + 40, crc32(0, header, 40), 4);
+    put(header + 40, libdeflate_crc32(0, header, 40), 4);
     memcpy(header + NOR_HEADER, header, NOR_HEADER);
-    written[state.block] = BLOCK_BYTES;
+    if (written[state.block] < 2 * NOR_HEADER) written[state.block] = 2 * NOR_HEADER;
     state.first = round_up(2 * NOR_HEADER, unit);
     /* A byte more asks for an anchor as release 0.1.0 wrote them. */
     state.stride = round_up(kind == KIND_LOG || (kind == KIND_ANCHOR && size == 1 + TAG_BYTES) ? 32 : 260, unit);
@@ -127,10 +117,10 @@ static void put_pages(const uint8_t *bytes, size_t size) {
     memcpy(page, bytes + done, size - done < content_size() ? size - done : content_size());
     if (written[state.block] < at + state.stride) written[state.block] = at + state.stride;
     if (IS_NOR) {
-      put(end, crc32(crc32(0, state.tag + 3, 8) + state.page, page, content_size()), 4);
+      put(end, libdeflate_crc32(libdeflate_crc32(0, state.tag + 3, 8) + state.page, page, content_size()), 4);
     } else {
       memcpy(end + 2, state.tag, TAG_BYTES);
-      put(end + 25, crc32(state.page, page, PAGE + 25), 4);
+      put(end + 25, libdeflate_crc32(state.page, page, PAGE + 25), 4);
       put_parity(end + 2, 27);
     }
   }
@@ -138,7 +128,7 @@ static void put_pages(const uint8_t *bytes, size_t size) {
 
 static void put_frame(uint8_t *frame, size_t size) {
   const size_t claimed = get(frame + 4, 2), checked = claimed >= 4 && claimed < size ? claimed : size;
-  put(frame, crc32(get(state.tag + 6, 4) + state.page, frame + 4, checked - 4), 4);
+  put(frame, libdeflate_crc32(get(state.tag + 6, 4) + state.page, frame + 4, checked - 4), 4);
   put_pages(frame, size);
 }
 
@@ -175,9 +165,10 @@ static void lay_out(enum chunk kind, const uint8_t *bytes, size_t size) {
   }
 }
 
-UNWATCHED static size_t find_mark(const uint8_t *data, size_t at, size_t size) {
-  for (; at + sizeof MARK <= size; at++) {
-    if (data[at] == MARK[0] && data[at + 1] == MARK[1] && data[at + 2] == MARK[2]) return at;
+static size_t find_mark(const uint8_t *data, size_t at, size_t size) {
+  for (const uint8_t *first; size - at >= sizeof MARK && (first = memchr(data + at, MARK[0], size - at - 2)); at++) {
+    at = (size_t)(first - data);
+    if (first[1] == MARK[1] && first[2] == MARK[2]) return at;
   }
   return size;
 }
@@ -200,7 +191,8 @@ static void read_file(struct logfs_fs *fs, const char *path) {
     uint32_t done;
     const enum logfs_fs_status status = logfs_fs_read(fs, &file, offsets[index], into, LENGTH, &done);
     const uint64_t left = file.size - offsets[index], wanted = left < LENGTH ? left : LENGTH;
-    CHECK(status == LOGFS_FS_OK ? done == wanted : status == LOGFS_FS_DAMAGED && done <= wanted);
+    CHECK(status == LOGFS_FS_OK ? done == wanted : done <= wanted);
+    CHECK(status == LOGFS_FS_OK || status == LOGFS_FS_DAMAGED || status == LOGFS_FS_UNSUPPORTED);
   }
   free(into);
 }
@@ -230,7 +222,7 @@ static void visit(struct logfs_fs *fs, char *path, int depth) {
 
 /* Returns how many entries it came to. `options` chooses the optional buffers. */
 uint32_t FUZZ(const uint8_t *data, size_t size, uint32_t options) {
-  static uint32_t tables[LOGFS_BOOT_TABLE_WORDS(0)];
+  static uint32_t tables[LOGFS_BOOT_TABLE_WORDS(IS_NOR ? 0 : 4)];
   if (generator == 0) prepare();
   for (int block = 0; block < BLOCKS; block++) memset(chip[block], 0xff, written[block]);
   memset(written, 0, sizeof written);
@@ -245,7 +237,7 @@ uint32_t FUZZ(const uint8_t *data, size_t size, uint32_t options) {
   const struct logfs_boot_config flash = {
       read_chip, 0, PAGE, SPARE, PAGES, BLOCKS, 0, malloc(buffer_size), buffer_size, 0, 0};
   const struct logfs_fs_config config = {&flash, malloc(path_size), path_size, frame_size ? malloc(frame_size) : 0,
-                                         frame_size, tables, sizeof tables / sizeof *tables};
+                                         frame_size, tables, options & 16 ? 0 : sizeof tables / sizeof *tables};
   struct logfs_fs *fs = malloc(sizeof *fs);
   char path[512] = "/";
   /* A careless caller goes on after a mount has failed. */

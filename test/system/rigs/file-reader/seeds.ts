@@ -2,17 +2,20 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SimulatedFlash } from '../../../../drivers/sim/simulated-flash.js';
 import { isErased } from '../../../../hal/bytes.js';
-import { roundUp } from '../../../../src/util/bytes.js';
+import { ByteWriter, roundUp } from '../../../../src/util/bytes.js';
 import { format } from '../../../../src/volume/format.js';
 import { mount } from '../../../../src/volume/mount.js';
 import type { Volume } from '../../../../src/volume/volume.js';
-import { chip } from '../../../rigs/chips.js';
+import { afterCut, chip } from '../../../rigs/chips.js';
+import { blocksInUse } from '../../../safety/rig.js';
 
 // The chips, the chunks and the mark are those of fuzz.c.
 const CHIPS = [chip('2048+64x32x40'), chip('256+0x16x40'), chip('256+0x16x40', { writeUnit: 64 })];
 const CHUNKS = { block: 0, content: 1, checkpoint: 2, records: 3, trailer: 4, zeros: 6 };
 const MARK = Buffer.of(0xf5, 0xa7, 0x3c);
 const KINDS = { boot: 1, log: 2, data: 3, checkpoint: 4, anchor: 5 };
+/** In the part of a tag that a chunk has, on both layouts. */
+const SEQUENCE_AT = 6;
 const options = { clock: () => 1_700_000_000_000 };
 
 async function files(volume: Volume) {
@@ -32,13 +35,17 @@ async function files(volume: Volume) {
 
 async function links(volume: Volume) {
   await volume.symlink('../small', '/d/e/up');
-  await volume.symlink('/loop', '/loop');
-  await volume.symlink(`${'./'.repeat(800)}d`, '/long');
   await volume.link('/d/e/big', '/hard');
   await volume.rm('/d/e/big');
   await volume.link('/d/small', '/d/twin');
   await volume.mknod('/null', { type: 'character', major: 1, minor: 3 });
   await volume.setxattr('/d', 'user.a', 'b');
+}
+
+/** A target that is logged in pieces, a checkpoint of two parts on nor, and a loop. */
+async function extremes(volume: Volume) {
+  await volume.symlink(`${'./'.repeat(1950)}d`, '/long');
+  await volume.symlink('/loop', '/loop');
 }
 
 async function changes(volume: Volume) {
@@ -62,15 +69,17 @@ const HISTORIES = [
   [files, checkpoint, changes],
   [files, links, changes],
   [files, links, checkpoint, changes],
+  [files, extremes],
+  [files, extremes, checkpoint],
   [files, links, crowd, checkpoint, changes],
 ];
 
 /** Writes small volumes of both layouts, after a close and after a cut, in the form that the fuzzer takes. */
 export async function writeSeeds(folder: string) {
   const paths: string[] = [];
-  const save = (flash: SimulatedFlash) => {
+  const save = async (flash: SimulatedFlash, extras?: Extras) => {
     paths.push(join(folder, `seed-${paths.length}`));
-    writeFileSync(paths[paths.length - 1], chunksOf(flash));
+    writeFileSync(paths[paths.length - 1], await chunksOf(flash, extras));
   };
   mkdirSync(folder, { recursive: true });
   for (const spec of CHIPS) {
@@ -85,31 +94,51 @@ export async function writeSeeds(folder: string) {
         await step(volume);
       }
       await volume.sync();
-      if (!history.includes(crowd)) save(flash);
+      if (!history.includes(crowd)) await save(flash);
+      if (history === HISTORIES[0]) await save(flash, { logBlocks: 9 });
       await volume.close();
-      save(flash);
+      await save(flash, history === HISTORIES[3] ? { index: smallIndex() } : {});
     }
   }
   return paths;
 }
 
-function chunksOf(flash: SimulatedFlash) {
+/** A writer gives an index only to a large snapshot. This one suits any: all hashes lead to its one stretch. */
+function smallIndex() {
+  const writer = new ByteWriter();
+  for (const word of [0, 0, 1, 0xffff, 0, 0]) writer.uint(word, 4);
+  for (let top = 0; top < 256; top++) writer.uint(1, 1).uint(top, 1);
+  return writer.uint(256, 4).uint(1, 1).uint(1, 1).bytes;
+}
+
+/** What a writer gives only to a volume that is too large for a seed. */
+interface Extras {
+  readonly index?: Uint8Array;
+  /** Empty ones at the end of the log, and of the chip. */
+  readonly logBlocks?: number;
+}
+
+/** It leaves out free blocks, since a mutation there would change nothing. */
+async function chunksOf(flash: SimulatedFlash, { index = Buffer.of(), logBlocks = 0 }: Extras = {}) {
   const isNor = flash.geometry.spareSize === 0;
+  const inUse = new Set((await blocksInUse(afterCut(flash))).map(({ physical }) => physical));
   const image = Buffer.from(flash.toImage());
   const size = image.length / flash.geometry.blocks;
   const chunks: Uint8Array[] = [Buffer.of(isNor ? 1 + 8 : 0)];
   const add = (kind: number, ...parts: Uint8Array[]) => chunks.push(Buffer.of(kind), ...parts, MARK);
+  let logTag = Buffer.of();
   for (let block = 0; block < flash.geometry.blocks; block++) {
     const raw = image.subarray(block * size, (block + 1) * size);
     const tag = isNor ? raw.subarray(4, 40) : raw.subarray(2050, 2073);
-    if (isErased(tag)) continue;
     const kind = tag[1] & 15;
+    if (!inUse.has(block) && kind !== KINDS.anchor) continue;
     const pages = isNor ? norPages(raw, kind) : pagesOf(raw, 2112, 2048);
     const content = Buffer.concat(pages);
     add(CHUNKS.block, Buffer.of(block), tag);
     if (kind === KINDS.boot || kind === KINDS.data) {
       add(CHUNKS.zeros, Buffer.of(kind === KINDS.boot ? 2 : pages.length));
     } else if (kind === KINDS.log) {
+      logTag = Buffer.from(tag);
       for (let at = 0, length = 0; at < content.length; at += roundUp(Math.max(length, 1), pages[0].length)) {
         const trailer = at + 8 + content.readUInt16LE(at + 6);
         length = content.readUInt16LE(at + 4);
@@ -121,11 +150,15 @@ function chunksOf(flash: SimulatedFlash) {
       tag[isNor ? 16 : 14] === 0 &&
       content.readUInt32LE() <= content.length
     ) {
-      add(CHUNKS.checkpoint, content.subarray(4, content.readUInt32LE()));
+      add(CHUNKS.checkpoint, content.subarray(4, content.readUInt32LE()), index);
     } else {
       for (const page of pages)
         add(CHUNKS.content, page.subarray(0, page.findLastIndex((byte) => byte !== 0xff) + 1));
     }
+  }
+  for (let extra = 1; extra <= logBlocks; extra++) {
+    logTag.writeUInt16LE(1000 + extra, SEQUENCE_AT);
+    add(CHUNKS.block, Buffer.of(flash.geometry.blocks - extra), Buffer.from(logTag));
   }
   return Buffer.concat(chunks);
 }
