@@ -4,7 +4,7 @@ import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
 /** These cut the power at every operation, fill whole chips, or run campaigns, and so take most of the time. */
 const EXHAUSTIVE = [
-  'test/{lab,safety}/**/*.test.ts',
+  'test/{fuzz,lab,safety}/**/*.test.ts',
   'test/boot/{cuts,releases,second-environment}.test.ts',
   'test/cli/files/links.test.ts',
   'test/cli/shared/device.test.ts',

@@ -5,7 +5,8 @@ import { layoutOf } from '../../src/media/layouts.js';
 import type { Medium } from '../../src/media/medium.js';
 import type { TaggedLayout } from '../../src/media/tagged/layout.js';
 import type { TaggedMedium } from '../../src/media/tagged/medium.js';
-import type { Tag } from '../../src/media/tagged/tag.js';
+import { blockAt } from '../../src/media/tagged/scan.js';
+import { isTag, type Tag } from '../../src/media/tagged/tag.js';
 
 /** The blocks of a volume, to be changed behind its back. */
 export async function mediumOn(flash: SimulatedFlash): Promise<Medium> {
@@ -27,6 +28,7 @@ export async function contentOf(medium: Medium, block: Block): Promise<Buffer> {
 /** Writes a block again, with valid codes and checksums over whatever it is given. */
 export async function forge(medium: Medium, block: Block, content: Uint8Array, changes: Partial<Tag> = {}) {
   await medium.flash.erase(block.physical);
+  if (content.length === 0) return;
   const layout = taggingOf(medium);
   // biome-ignore lint/complexity/useLiteralKeys: `write` refuses a block that this mount has not prepared.
   if (!layout) return medium['encode']({ ...block, ...changes }, 0, content);
@@ -35,4 +37,14 @@ export async function forge(medium: Medium, block: Block, content: Uint8Array, c
   const codec = layout.codec(identity.coding);
   const { size, count } = codec.pages(tag.kind);
   return codec.encode(tag, block.physical, 0, content.subarray(0, size * count));
+}
+
+/** Changes the tag of every block that has one, in use or not, so that the whole volume tells one lie. */
+export async function forgeEveryTag(medium: Medium, changes: Partial<Tag>) {
+  for (let physical = 0; physical < medium.parameters.blocks; physical++) {
+    const tag = await taggingOf(medium)?.readTag(physical);
+    if (!isTag(tag)) continue;
+    const block = blockAt(physical, tag);
+    await forge(medium, block, await contentOf(medium, block), { ...tag, ...changes });
+  }
 }

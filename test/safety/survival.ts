@@ -63,3 +63,16 @@ export async function startAfresh(flash: SimulatedFlash, { afterRepair }: CheckR
   await volume.sweep();
   await volume.close();
 }
+
+/** Renames, shortens and removes whatever the volume claims to hold. */
+export async function useEverything(flash: SimulatedFlash) {
+  const volume = await mount(flash);
+  await volume.info();
+  for (const [index, name] of (await volume.readdir('/')).entries()) {
+    await orRefusal(volume.appendFile(name, 'more'));
+    await orRefusal(volume.truncate(name, index % 2));
+    await volume.rename(name, `/renamed ${index}`);
+    await volume.rm(`/renamed ${index}`, { recursive: true });
+  }
+  await volume.close();
+}
