@@ -14,7 +14,7 @@ export const isStyle = (name: string): name is Style => Object.hasOwn(STYLES, na
 /** A chip, a kind of trial, and its weight among its layout's runs. */
 export type Run = readonly [geometry: string, style: Style, weight: number];
 
-/** Most cuts go to small chips, where they cost least. A crowded one costs twenty times as much. */
+/** Most cuts go to small chips, where they cost least. A crowded one costs twenty times as much, and on nor far more. */
 export const RUNS: readonly Run[] = [
   ['2048+64x32x24', 'long', 25],
   ['2048+64x32x36', 'short', 25],
@@ -26,10 +26,9 @@ export const RUNS: readonly Run[] = [
   ['256+0x16x32', 'long', 25],
   ['256+0x16x64', 'short', 25],
   ['256+0x16x128', 'long', 10],
-  ['256+0x16x48', 'lives', 19],
+  ['256+0x16x48', 'lives', 20],
   ['256+0x64x36', 'long', 10],
   ['256+0x256x24', 'short', 10],
-  ['256+0x16x512', 'crowded', 1],
 ];
 
 export const layoutFor = ([geometry]: Run) => layoutOf(parseChip(geometry).geometry).name;
