@@ -43,7 +43,8 @@ const FILLS = { large: 0.963, small: 0.975 };
 /** 5,000 mounts take minutes on each chip, so these run only with LOGFS_BOOT_CYCLES=1. */
 const CYCLE_CEILINGS = {
   large: { 'boot-cycle': { cycleMs: 7, cycleErases: 1.3 } },
-  'nor-4k': { 'boot-cycle': { cycleMs: 9.6 } },
+  small: { 'boot-cycle': { cycleMs: 31 } },
+  'nor-4k': { 'boot-cycle': { cycleMs: 8 } },
   'nor-64k': { 'boot-cycle': { cycleMs: 6 } },
 };
 
