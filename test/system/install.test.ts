@@ -181,6 +181,7 @@ describe.concurrent('the package', () => {
       expect.arrayContaining([
         'README.md',
         'boards/pico/logfs-bridge.uf2',
+        `dist/bin/main.js.${process.version}-${process.platform}-${process.arch}.cache`,
         'boards/file-reader/example/cat.c',
         ...whole,
       ]),
