@@ -8,6 +8,8 @@ export interface UnstableBits {
   readonly mask: Uint8Array;
   /** If set, they lean one way for a whole power cycle, together with all others of this number. */
   readonly temper?: number;
+  /** With a temper: they all read alike, and never as a mixture. */
+  readonly inUnison?: boolean;
 }
 
 /** The cells of one erase block, and what has been done to them since its last erase. */

@@ -8,8 +8,9 @@ import type { Block, UnstableBits } from './block.js';
  * - `complete`: it reads as if it had finished.
  * - `unstable`: some or all of the bits are undecided. They may read as before, as finished or as a
  *   mixture, and differently at the next read or after the next power-on.
+ * - `fickle`: it reads as `untouched` or as `complete`, afresh after each power-on. It is never drawn at random.
  */
-export type Tear = 'untouched' | 'partial' | 'complete' | 'unstable';
+export type Tear = 'untouched' | 'partial' | 'complete' | 'unstable' | 'fickle';
 
 /** Weighted towards the tears that can take many forms. */
 export const TEARS: readonly Tear[] = [
@@ -23,10 +24,9 @@ export const TEARS: readonly Tear[] = [
 type Chooser = (length: number) => Uint8Array;
 
 /** Of the bits that should have changed, `done` have. Of the others, `undecided` are unstable. */
-interface Damage {
+interface Damage extends Pick<UnstableBits, 'temper' | 'inUnison'> {
   readonly done: Chooser;
   readonly undecided?: Chooser;
-  readonly temper?: number;
 }
 
 const none: Chooser = (length) => new Uint8Array(length);
@@ -75,6 +75,7 @@ function chooseDamage(random: Random, tear: Tear, some: () => Chooser): Damage {
   if (tear === 'untouched') return { done: none };
   if (tear === 'complete') return { done: all };
   if (tear === 'partial') return { done: some() };
+  if (tear === 'fickle') return { done: none, undecided: all, temper: random.next(), inUnison: true };
   return {
     done: random.chance(0.5) ? none : some(),
     undecided: random.chance(0.75) ? all : some(),
@@ -90,19 +91,19 @@ export function tearProgram(
   column: number,
   data: Uint8Array,
 ): void {
-  const { done, undecided, temper } = chooseDamage(random, tear, () => someBits(random));
+  const { done, undecided, ...leaning } = chooseDamage(random, tear, () => someBits(random));
   const cells = block.cells(page).subarray(column, column + data.length);
   const changed = done(data.length);
   for (let at = 0; at < data.length; at++) cells[at] &= data[at] | ~changed[at];
   if (!undecided) return;
   const mask = undecided(data.length);
   for (let at = 0; at < data.length; at++) mask[at] &= cells[at] & ~data[at];
-  block.unstable = [...block.unstable, { page, column, mask, temper }];
+  block.unstable = [...block.unstable, { page, column, mask, ...leaning }];
 }
 
 export function tearErase(random: Random, tear: Tear, block: Block, pages: number): void {
   const some = (): Chooser => (random.chance(0.5) ? somePages(random) : someBits(random));
-  const { done, undecided, temper } = chooseDamage(random, tear, some);
+  const { done, undecided, ...leaning } = chooseDamage(random, tear, some);
   const unstable = tear === 'complete' ? [] : [...block.unstable];
   for (let page = 0; page < pages && tear !== 'untouched'; page++) {
     if (!block.holds(page)) continue;
@@ -115,7 +116,7 @@ export function tearErase(random: Random, tear: Tear, block: Block, pages: numbe
       mask[at] &= ~cells[at];
       cells[at] |= mask[at];
     }
-    unstable.push({ page, column: 0, mask, temper });
+    unstable.push({ page, column: 0, mask, ...leaning });
   }
   block.unstable = unstable;
 }
@@ -132,7 +133,7 @@ export function readUnstable(
   const length = Math.min(column + into.length, bits.column + bits.mask.length) - from;
   if (length <= 0) return;
   const leaning = bits.temper === undefined ? random : new Random(bits.temper + powerCycle * 2 ** 32);
-  const share = leaning.pick([0, 1, someShare(leaning)]);
+  const share = leaning.pick(bits.inUnison ? [0, 1] : [0, 1, someShare(leaning)]);
   const low = scatter(random, length, share);
   for (let at = 0; at < length; at++)
     into[from - column + at] &= ~(bits.mask[from - bits.column + at] & low[at]);

@@ -53,6 +53,8 @@ const RETIREMENT_CHANCE = 0.05;
 /** An attempt is one or two programs. */
 const ATTEMPT_CHANCE = { awaited: 0.8, usual: 0.1 };
 const MOST_CHANCE = 0.4;
+/** Of a trial's tears. Other kinds seldom pass for a finished operation, and it takes several that do to mislead a mount. */
+const FICKLE_SHARES = [0, 0.3, 0.9];
 const FALSE_ALARM_SHARE = 0.1;
 /** A small, full volume has the reserve for so many failed blocks, and a large one of NAND for this share. */
 const FAILURES = { least: 2, share: 0.015 };
@@ -83,6 +85,7 @@ export class Striker {
   readonly #flash: SimulatedFlash;
   readonly #random: Random;
   readonly #tears: boolean;
+  readonly #fickleShare: number;
   readonly #targets: readonly Phase[];
   /** For each block that is still to fail, the cut after which it may. The earliest is last. */
   readonly #failures: number[];
@@ -93,6 +96,7 @@ export class Striker {
     this.#flash = flash;
     this.#random = random;
     this.#tears = tears;
+    this.#fickleShare = random.pick(FICKLE_SHARES);
     this.#failures = Array.from({ length }, () => random.below(failuresWithin)).sort((a, b) => b - a);
     this.#targets = [...phasesOf(flash.geometry), ...EXTRA_AMBUSHES].filter(
       (phase) => phase !== 'files' && (hasReleases || !isOfReleases(phase)),
@@ -195,7 +199,7 @@ export class Striker {
       this.#tears && random.chance(0.75) ? 'during' : random.pick(['before', 'after']);
     if (moment === 'during') this.torn++;
     if (moment === 'before' && random.chance(0.5)) faults.signalAt(1, { cut: true });
-    else faults.cutAt(1, moment);
+    else faults.cutAt(1, moment, random.chance(this.#fickleShare) ? 'fickle' : undefined);
   }
 }
 
