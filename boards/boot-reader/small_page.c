@@ -26,6 +26,7 @@ struct spare {
   uint32_t path, wear;
   uint8_t tag;
   bool marked_bad, corrected;
+  bool may_be_torn; /* no zero where the magic has a one, as after any torn program or erase */
 };
 
 static uint32_t parity(uint32_t word) {
@@ -63,6 +64,7 @@ static void decode_spare(const uint8_t *bytes, struct spare *spare) {
   spare->path = decode_hamming(bytes + PATH_AT, bytes + PATH_AT + 2, &spare->corrected);
   spare->wear = decode_hamming(bytes + WEAR_HIGH_AT, bytes + WEAR_LOW_AT, &spare->corrected);
   spare->marked_bad = logfs_one_bits(bytes[STATUS_AT] ^ 0xffu) >= 2;
+  spare->may_be_torn = (bytes[WEAR_HIGH_AT] & MAGIC) == MAGIC;
 }
 
 static void read_spare(const struct logfs_boot *boot, uint32_t block, uint32_t page, struct spare *spare) {
@@ -221,7 +223,7 @@ static bool is_sane(const struct logfs_boot *boot, uint32_t block, uint32_t end)
     read_spare(boot, block, boot->pages - 1, &last);
     if (first.marked_bad || last.marked_bad || (is_unused(&first) && first.wear == NO_PATH)) continue;
     if (first.tag != NO_TAG && has_magic(&first)) valid++;
-    else invalid++;
+    else if (!first.may_be_torn) invalid++;
     if (valid == CONVINCING_RUN && invalid == 0) return true;
   }
   return invalid <= 1 || invalid * 10 < valid;

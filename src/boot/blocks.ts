@@ -105,19 +105,28 @@ export class BootBlocks {
     const chosen = this.#chosen.get(index);
     if (chosen) return { content: Buffer.from(chosen.content), block: chosen.block };
     const content = Buffer.alloc(this.blockSize, 0xff);
+    let corrected: { content: Buffer; block: Block } | undefined;
     for (const block of copies) {
       const states = await medium.read(block, 0, content, thorough);
       const marks = states[0] === 'good' ? await this.#marksIn(block, content) : undefined;
       if (marks) return { content: encodeMarks(marks.progress, this.blockSize), block, marks };
       if (states.every((state) => state === 'good')) {
-        if (copies.length > 1) this.#chosen.set(index, { content: Buffer.from(content), block });
-        return { content, block };
+        if (copies.length === 1) return { content, block };
+        const sound = { content: Buffer.from(content), block };
+        if (medium.newestCopyWins || !medium.weak.has(block)) return this.#choose(index, sound);
+        // Small-page has no CRC, and its code takes any odd number of flips for one: as a torn erase can leave them.
+        corrected ??= sound;
       }
       // A newer copy with its last page is whole, so damage to it must not bring the older one back.
       // A blank page is no damage: it shows an erase of a copy that was given up.
       if (medium.newestCopyWins && states.at(-1) === 'good' && !states.includes('blank')) break;
     }
-    return { content };
+    return corrected ? this.#choose(index, corrected) : { content };
+  }
+
+  #choose(index: number, copy: { content: Buffer; block: Block }): Examined {
+    this.#chosen.set(index, copy);
+    return { content: Buffer.from(copy.content), block: copy.block };
   }
 
   readMarks(index: number, serial: number): Promise<MarksBlock | undefined> {

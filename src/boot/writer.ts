@@ -58,7 +58,8 @@ export class BootWriter {
       if (copies.length <= 1) continue;
       const { block, content, marks } = await this.#blocks.examine(index);
       if (!block) continue;
-      const rivals = copies.slice(copies.indexOf(block) + 1).filter((copy) => !marks?.holds(copy));
+      const passedOver = medium.newestCopyWins ? copies.indexOf(block) : 0;
+      const rivals = copies.slice(passedOver).filter((copy) => copy !== block && !marks?.holds(copy));
       const needed = [...(marks ? neededCopies(marks) : [block]), ...(await this.#soundCopies(rivals))];
       // The others go first, or cut after cut would use up the free blocks.
       await this.#keepOnly(

@@ -95,6 +95,26 @@ describe.each(SMALL_CHIPS)('$name', (spec) => {
       },
     );
 
+    it('is not hidden by any number of blocks whose marks a run of cuts has torn', async () => {
+      const flash = fresh();
+      for (const block of [0, 1, 2, 4, 6, 8, 9]) {
+        setBlock(flash, block, () => undefined);
+        flash.poke(block, 0, 512 + 6, Uint8Array.of(0xf7, 0x3f));
+      }
+      await expectToWorkOn(flash, {});
+    });
+
+    it('passes over an older boot block that needs a correction, since three flips can look like one', async () => {
+      const flash = fresh();
+      const data = randomBytes(512);
+      duplicate(flash, 5, { data });
+      for (const column of [1, 2, 4]) flash.flipBit(5, 0, column, 0);
+      const volume = await mount(flash);
+      const { index } = volume.boot.map().find(({ copies }) => copies === 2);
+      await volume.mkdir('/first change');
+      expect((await volume.boot.read(index, 1)).subarray(0, 512)).toEqual(data);
+    });
+
     it.each<[string, (flash: SimulatedFlash) => number]>([
       ['erased and not formatted', (flash) => setBlock(flash, 30, () => undefined)],
       ['partly formatted', (flash) => setBlock(flash, 30, (page) => (page < 5 ? {} : undefined))],

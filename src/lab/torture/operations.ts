@@ -87,8 +87,8 @@ export class Operations {
 
   /** To a name that is free. */
   copy(from: string, to: string): Operation {
-    const { content, mode } = this.#state.tree.get(from) as ModelNode;
-    const state = this.#created(to, { content, mode });
+    const { content, mode, uid } = this.#state.tree.get(from) as ModelNode;
+    const state = this.#created(to, { content, mode: uid === ROOT.uid ? mode : mode & ~SET_ID_AND_STICKY });
     return {
       name: `copy ${from} ${to}`,
       steps: [{ state }],

@@ -28,7 +28,7 @@ export class ReleaseWork implements BootWork {
   /** More than one only while a stage that was cut short may or may not have counted. */
   #trials: KnownTrial[] = [];
   #seemsOpen = false;
-  /** What the second environment may name as confirmed. It lags only after a change that was cut short. */
+  /** What a reader may find confirmed without block 0. More than one only after a change that was cut short. */
   #mirrored: Buffer[] = [NONE];
 
   constructor(supplies: BootSupplies) {
@@ -112,7 +112,10 @@ export class ReleaseWork implements BootWork {
         trial.hasFallenBack = true;
       this.#seemsOpen = release === 'trial' && !confirms;
       if (!confirms || unrecorded) return;
-      if (trial && release === 'trial') trial.mayBeKept = true;
+      if (trial && release === 'trial') {
+        trial.mayBeKept = true;
+        this.#mirrored.push(trial.release);
+      }
       const isRefused = await boot.confirm().then(
         () => false,
         (error: unknown) => (hasCode(error, 'EPERM') ? true : Promise.reject(error)),
@@ -138,6 +141,7 @@ export class ReleaseWork implements BootWork {
 
   #rollback(state: ModelState): Operation {
     return operation('boot rollback', state, [state.boot.toReversed()], async (boot) => {
+      this.#mirrored.push(state.boot[1]);
       await boot.rollback();
       this.#mirrored = [state.boot[1]];
       this.#seemsOpen = false;

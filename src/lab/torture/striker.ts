@@ -56,8 +56,11 @@ const MOST_CHANCE = 0.4;
 /** Of a trial's tears. Other kinds seldom pass for a finished operation, and it takes several that do to mislead a mount. */
 const FICKLE_SHARES = [0, 0.3, 0.9];
 const FALSE_ALARM_SHARE = 0.1;
-/** A small, full volume has the reserve for so many failed blocks, and a large one of NAND for this share. */
-const FAILURES = { least: 2, share: 0.015 };
+/**
+ * A small, full volume has the reserve for so many failed blocks, and a large one of NAND for this share. A chip with
+ * fewer blocks could not be formatted again.
+ */
+const FAILURES = { least: 2, share: 0.015, fewestBlocks: 25 };
 /** The chance, for each block written, that one fails. */
 const FAILURE_RATE = 1 / 400;
 
@@ -91,8 +94,7 @@ export class Striker {
   readonly #failures: number[];
 
   constructor(flash: SimulatedFlash, random: Random, { tears, failuresWithin, hasReleases }: StrikerOptions) {
-    const share = layoutOf(flash.geometry).losesBlocks ? FAILURES.share : 0;
-    const length = Math.max(FAILURES.least, Math.floor(flash.geometry.blocks * share));
+    const length = failuresOn(flash.geometry);
     this.#flash = flash;
     this.#random = random;
     this.#tears = tears;
@@ -201,6 +203,13 @@ export class Striker {
     if (moment === 'before' && random.chance(0.5)) faults.signalAt(1, { cut: true });
     else faults.cutAt(1, moment, random.chance(this.#fickleShare) ? 'fickle' : undefined);
   }
+}
+
+/** How many blocks may fail in one trial. */
+function failuresOn(geometry: Geometry): number {
+  const { blocks } = geometry;
+  const share = layoutOf(geometry).losesBlocks ? FAILURES.share : 0;
+  return blocks < FAILURES.fewestBlocks ? 0 : Math.max(FAILURES.least, Math.floor(blocks * share));
 }
 
 /** The least chance of a cut, for phases too short to get many by their length. `awaited` is one of them, if any. */

@@ -100,7 +100,7 @@ async function place(chip: Stretches, copy: Copy, all: readonly Copy[]): Promise
     );
     const isUnsure =
       starts[0] === home
-        ? await chip.fitsBetterElsewhere(at(home), fullest.map(at))
+        ? await chip.fitsBetterElsewhere(at(home), fullest.filter((start) => start !== home).map(at))
         : chip.strangersAtEnds(at(starts[0])).length > (starts.length > 1 ? 0 : 1);
     return isUnsure ? site(starts, 'edge') : site(starts, undefined, (start) => fullest.includes(start));
   }

@@ -43,6 +43,8 @@ export interface Spare {
   /** Bits corrected in the tag, the path and the wear word. */
   readonly corrected: number;
   readonly erased: boolean;
+  /** It has no zero where the magic has a one, as after any torn program or erase of ours. */
+  readonly mayBeTorn: boolean;
 }
 
 export function decodeSpare(bytes: Buffer, at = 0): Spare {
@@ -61,6 +63,7 @@ export function decodeSpare(bytes: Buffer, at = 0): Spare {
     eraseCount: wear.value >>> COUNT_BITS === MAGIC ? wear.value % 2 ** COUNT_BITS : undefined,
     corrected: Number(path.corrected) + Number(wear.corrected) + Number(tag && TAGS[tag] !== tagByte),
     erased: tag === 'free' && path.value === NO_PATH && wear.value === NO_PATH,
+    mayBeTorn: (bytes[at + SPARE.wearHigh] & MAGIC) === MAGIC,
   };
 }
 

@@ -68,10 +68,10 @@ export function isSane(ends: readonly Ends[], { firstBlock, blocks }: Parameters
   for (const block of ends.slice(firstBlock, firstBlock + blocks)) {
     if (isMarkedBad(block) || block.first.erased) continue;
     if (block.first.tag && block.first.eraseCount !== undefined) valid++;
-    else invalid++;
+    else if (!block.first.mayBeTorn) invalid++;
     if (valid === CONVINCING_RUN && invalid === 0) return true;
   }
-  // One cut can leave one block invalid, however small the volume.
+  // One damaged block must not hide a volume, however small.
   return invalid <= 1 || invalid < valid * INVALID_SHARE;
 }
 

@@ -16,19 +16,19 @@ export type Run = readonly [geometry: string, style: Style, weight: number];
 
 /** Most cuts go to small chips, where they cost least. A crowded one costs twenty times as much, and on nor far more. */
 export const RUNS: readonly Run[] = [
-  ['2048+64x32x24', 'long', 25],
+  ['2048+64x32x26', 'long', 25],
   ['2048+64x32x36', 'short', 25],
   ['2048+64x32x36', 'long', 15],
-  ['2048+64x32x24', 'lives', 19],
-  ['2048+128x64x24', 'long', 5],
-  ['4096+224x32x24', 'short', 10],
+  ['2048+64x32x26', 'lives', 19],
+  ['2048+128x64x26', 'long', 5],
+  ['4096+224x32x26', 'short', 10],
   ['2048+64x32x300', 'crowded', 1],
   ['256+0x16x32', 'long', 25],
   ['256+0x16x64', 'short', 25],
   ['256+0x16x128', 'long', 10],
   ['256+0x16x48', 'lives', 20],
   ['256+0x64x36', 'long', 10],
-  ['256+0x256x24', 'short', 10],
+  ['256+0x256x26', 'short', 10],
 ];
 
 export const layoutFor = ([geometry]: Run) => layoutOf(parseChip(geometry).geometry).name;
