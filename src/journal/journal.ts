@@ -4,11 +4,12 @@ import { MAX_SEQUENCE } from '../media/tagged/tag.js';
 import { assert } from '../util/assert.js';
 import type { Anchor } from './anchor.js';
 import { AnchorWriter, type FoundAnchors } from './append/anchor-writer.js';
+import { type ContestedClose, guardRivals } from './append/contested-close.js';
 import { cutOffAnchors } from './append/cut-off-anchors.js';
 import { type Batch, EMPTY_BATCH, FrameMaker, LEASE } from './append/frame-maker.js';
 import { type FoundCheckpoints, KeptCheckpoints } from './append/kept-checkpoints.js';
 import { type FoundLog, LogWriter, type Place } from './append/log-writer.js';
-import type { ContestedClose, ShortCuts } from './append/short-cuts.js';
+import type { ShortCuts } from './append/short-cuts.js';
 import { hasRecords, RECORDS_AT, type StoredFrame } from './frame.js';
 
 /** Where a journal begins: at what a mount found, or at the first checkpoint of a format. */
@@ -247,7 +248,7 @@ export class Journal {
     medium.skipToSequence(Math.min(medium.nextSequence + this.#hiddenSequences, MAX_SEQUENCE + 1));
     this.#hiddenSequences = 0;
     await this.#anchors.eraseOlder();
-    const spared = await this.#undoClose();
+    const spared = this.#contestedClose ? await guardRivals(medium, this.#contestedClose) : [];
     this.#log.adoptPlanned(planned);
     if (planned.length > 0) this.#anchorIsStale = false;
     else this.#plan(this.#shortMounts, 1);
@@ -263,18 +264,6 @@ export class Journal {
     if (repeatsWholeBlock) this.#log.unpin(unsettled[0].block);
     for (const block of spared) medium.release(block);
     return places[unsettled.length - 1];
-  }
-
-  /** Erases the anchor of a contested close. If that fails, it gives the rivals, and they are no longer free. */
-  async #undoClose(): Promise<readonly Block[]> {
-    if (!this.#contestedClose) return [];
-    const { medium } = this;
-    const { witness, rivals } = this.#contestedClose;
-    if (medium.pool.state(witness) === 'dirty') await medium.eraseAhead(witness);
-    await medium.flash.sync();
-    if (medium.pool.state(witness) !== 'bad') return [];
-    for (const block of rivals) medium.pool.set(block.physical, block);
-    return rivals;
   }
 
   /** How many log blocks to plan for later mounts, on the guess that they will be as short as this one. */

@@ -270,3 +270,26 @@ test('a log block whose erase was torn cannot cancel what a later mount adds aft
     await expectState(later, 'new');
   }
 });
+
+test('with blocks to spare, a mount erases neither a closing anchor nor a log begun after it until it has settled', async () => {
+  const { flash, volume } = await formatted(chip('256+0x16x48'));
+  await churn(volume, 3);
+  await volume.writeFile('/state', 'old', { flush: true });
+  const [log] = blocksIn(volume, 'log').slice(-1);
+  const unsealed = rawBlock(flash, log);
+  await volume.close();
+  const [witness] = blocksIn(volume, 'anchor');
+  setBlock(flash, log, unsealed);
+  const rival = await cutAfter(
+    flash,
+    ({ kind }) => kind === 'program',
+    () => settled(flash),
+  );
+
+  const before = flash.eraseCounts;
+  await (await mount(flash)).mounted.store.log.resume();
+  const erased = [...before.keys()].filter((block) => flash.eraseCounts[block] > before[block]);
+  expect(erased).toHaveLength(1);
+  expect([witness, rival.block]).not.toContain(erased[0]);
+  await expectState(flash, 'old');
+});

@@ -10,11 +10,3 @@ export interface ShortCuts {
   /** The block of anchors, and its first page that no program has touched. */
   readonly anchor?: { readonly block: Block; readonly page: number };
 }
-
-/** A close that a later mount may still take for the end of the log, but for the tags of some free log blocks. */
-export interface ContestedClose {
-  /** The block with the closing anchor. */
-  readonly witness: number;
-  /** Mounts began these after the close. A torn erase could hide one from a mount that wakes, and not from the next. */
-  readonly rivals: readonly Block[];
-}

@@ -1,6 +1,7 @@
 import type { Block } from '../../media/block.js';
 import { OPENING_COPIES } from '../anchor.js';
-import type { ContestedClose, ShortCuts } from '../append/short-cuts.js';
+import type { ContestedClose } from '../append/contested-close.js';
+import type { ShortCuts } from '../append/short-cuts.js';
 import { isGap } from '../chain.js';
 import type { StoredFrame } from '../frame.js';
 import { type Recovery, sequenceGap } from './recovery.js';
