@@ -8,6 +8,7 @@ import { check, mount } from '../../src/index.js';
 import { scratchFolder } from '../cli/rig.js';
 import { manifestOf } from '../rigs/aged.js';
 import { randomBytes, remount } from '../rigs/chips.js';
+import { shippedManifestOf } from '../rigs/shipped.js';
 import { freeBytes, pathsOf } from '../safety/rig.js';
 
 const RELEASED = fileURLToPath(new URL('../fixtures/released', import.meta.url));
@@ -24,13 +25,15 @@ test('every layout has a released image', () => {
   expect(new Set(IMAGES.map(({ layout }) => layout))).toEqual(new Set(['small-page', 'large-page', 'nor']));
 });
 
-describe.each(IMAGES)('the released image $file', ({ image, layout, geometry, manifest }) => {
+describe.each(IMAGES)('the released image $file', ({ file, image, layout, geometry, manifest }) => {
+  const see = file.includes('shipped-') ? shippedManifestOf : manifestOf;
+
   test('opens whole, with no options', async () => {
     const path = join(scratchFolder(), 'released.img');
     writeFileSync(path, image);
     const volume = await mount(path, { readOnly: true });
     expect(await volume.info()).toMatchObject({ layout, damaged: false });
-    expect(await manifestOf(volume)).toEqual(manifest);
+    expect(await see(volume)).toEqual(manifest);
     await volume.close();
   });
 
@@ -55,8 +58,8 @@ describe.each(IMAGES)('the released image $file', ({ image, layout, geometry, ma
       await volume.rm('/filler');
       await volume.sweep();
     }
-    await volume.utimes('/', 0, manifest.entries['/'].mtime);
-    const now = await manifestOf(await remount(volume, flash));
+    if (manifest.entries['/']) await volume.utimes('/', 0, manifest.entries['/'].mtime);
+    const now = await see(await remount(volume, flash));
     expect(now).toEqual(manifest);
   });
 });

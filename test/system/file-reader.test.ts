@@ -150,8 +150,12 @@ describe.each([
     expect((await expectAgreement(flash)).length).toBe(8);
   });
 
-  test.each(['', '-cut'])('reads the image %s of release 0.1.0', async (kind) => {
-    const path = beside(`../../../fixtures/released/0.1.0/${layout}${kind}`);
+  const released = ['0.1.0/', '0.2.0/', '0.2.0/shipped-'].flatMap((start) => [
+    start + layout,
+    `${start + layout}-cut`,
+  ]);
+  test.each(released)('reads the released image %s', async (name) => {
+    const path = beside(`../../../fixtures/released/${name}`);
     const { geometry } = JSON.parse(readFileSync(`${path}.json`, 'utf8'));
     const flash = new SimulatedFlash(geometry, { image: gunzipSync(readFileSync(`${path}.img.gz`)) });
     expect((await expectAgreement(flash)).length).toBeGreaterThan(8);
