@@ -2,13 +2,19 @@
 import { execFileSync } from 'node:child_process';
 import { mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { dirname, join, relative, resolve, sep } from 'node:path';
+import { dirname, join, relative, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
 const BIN = 'dist/bin';
 /** Beneath dist/src, which is how the test kit tells our code from its user's in a stack. */
 const LIB = 'dist/src/bundle';
 const CODING_WORKER = 'dist/src/volume/new-image/coding-worker.js';
+/** Part of the command's script, with their licences: Node 20 cannot require the first, and takes 13 ms for the second. */
+const INCLUDED = [
+  ['leven', 'node_modules/leven/license'],
+  ['tar/header', 'node_modules/tar/LICENSE.md'],
+];
 const COMMON = {
   bundle: true,
   platform: 'node',
@@ -32,6 +38,9 @@ const keepModuleUrls = (folder, urlOfBundle) => ({
 
 /** One script, which src/cli/launch.ts runs. What a command imports lazily is still evaluated only when needed. */
 async function bundleCommand() {
+  const notices = await Promise.all(
+    INCLUDED.map(async ([name, license]) => `/* It includes ${name}. ${await readFile(license, 'utf8')}*/`),
+  );
   const script = {
     ...COMMON,
     format: 'cjs',
@@ -45,10 +54,9 @@ async function bundleCommand() {
     outfile: `${BIN}/main.js`,
     minifyWhitespace: true,
     lineLimit: 200,
-    // Node 20 cannot require this package.
-    alias: { leven: resolve('node_modules/leven/index.js') },
+    alias: Object.fromEntries(INCLUDED.map(([name]) => [name, fileURLToPath(import.meta.resolve(name))])),
     banner: { js: "(function (require, __filename) { 'use strict';" },
-    footer: { js: `})\n/* It includes leven. ${await readFile('node_modules/leven/license', 'utf8')}*/` },
+    footer: { js: `})\n${notices.join('\n')}` },
   });
   await writeFile(`${BIN}/package.json`, '{ "type": "commonjs" }\n');
 }

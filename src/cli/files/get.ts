@@ -37,7 +37,11 @@ async function getTar(io: Io, dev: string, typed: string, local: string, flags: 
   return readVolume(io, dev, flags, async (volume) => {
     const path = await storedPath(volume, typed);
     await runTreeJob(io, 'reading', async (options) => {
-      const tar = packTar(volume, path, { ...options, gzip: /\.t?gz$/i.test(local) });
+      const tar = packTar(volume, path, {
+        ...options,
+        gzip: /\.t?gz$/i.test(local),
+        lendsChunks: local !== '-',
+      });
       if (local !== '-') await saveTar(tar, target, path, dev);
       else for await (const chunk of tar) await print(io, chunk);
     });

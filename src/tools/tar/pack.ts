@@ -15,6 +15,8 @@ import { BLOCK_BYTES, encodeRecords, NAMED_OWNERS, type PaxRecords, paddingAfter
 
 export interface PackTarOptions extends JobOptions {
   readonly gzip?: boolean;
+  /** @internal The caller is done with each chunk when it asks for the next. */
+  readonly lendsChunks?: boolean;
 }
 
 const TYPES: Readonly<Record<Exclude<Kind, 'socket'>, HeaderData['type']>> = {
@@ -36,7 +38,7 @@ const BATCH_BYTES = 2 ** 18;
  * same bytes. At damaged data it rejects, and what it has given ends in the middle of that file.
  */
 export function packTar(files: Files, path: string, options: PackTarOptions = {}): AsyncIterable<Buffer> {
-  const chunks = inBatches(piecesOf(files, path, options));
+  const chunks = inBatches(piecesOf(files, path, options), Boolean(options.lendsChunks && !options.gzip));
   // An error anywhere in the pipeline comes out of its last stream.
   return options.gzip
     ? { [Symbol.asyncIterator]: () => pipeline(chunks, createGzip(), () => {})[Symbol.asyncIterator]() }
@@ -170,7 +172,7 @@ function blockOf(data: HeaderData): Buffer {
 }
 
 /** Joins small pieces into buffers that the reader may keep, and adds the tar's end. */
-async function* inBatches(pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+async function* inBatches(pieces: AsyncIterable<Buffer>, reuses: boolean): AsyncGenerator<Buffer> {
   let batch = Buffer.allocUnsafe(BATCH_BYTES);
   let [filled, total] = [0, 0];
   try {
@@ -181,7 +183,7 @@ async function* inBatches(pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer>
         filled += copied;
         if (filled < BATCH_BYTES) break;
         const full = batch;
-        [batch, filled] = [Buffer.allocUnsafe(BATCH_BYTES), 0];
+        [batch, filled] = [reuses ? full : Buffer.allocUnsafe(BATCH_BYTES), 0];
         yield full;
       }
       total += piece.length;
