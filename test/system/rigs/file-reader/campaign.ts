@@ -6,9 +6,12 @@ import { parseArgs } from 'node:util';
 import { buildTree } from './build.js';
 import { compareAfterCuts, isStyle, layoutFor, RUNS, type Run } from './cuts.js';
 
-const USAGE = 'usage: npm run torture:reader -- [CUTS [GEOMETRY[:long|short|lives|crowded]...]] [--seed N]';
+const USAGE =
+  'usage: npm run torture:reader -- [CUTS [LAYOUT | GEOMETRY[:long|short|lives|crowded]...]] [--seed N]';
 
 function runsOn(argument: string): Run[] {
+  const usual = RUNS.filter((run) => layoutFor(run) === argument);
+  if (usual.length > 0) return usual;
   const [geometry, ...named] = argument.split(':');
   const styles = named.length > 0 ? named : ['long', 'short'];
   if (!styles.every(isStyle)) throw new Error(USAGE);
