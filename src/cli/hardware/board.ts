@@ -26,7 +26,7 @@ import { asPartOfCall, describeError, UsageError } from '../shared/failure.js';
 import type { Io } from '../shared/io.js';
 import { escapeControls, note, printLines } from '../shared/output.js';
 
-export interface BoardFlags extends DeviceFlags {
+export interface BoardFlags extends Pick<DeviceFlags, 'chip' | 'geometry' | 'baud'> {
   readonly image?: string;
   readonly badBlocks?: string;
 }

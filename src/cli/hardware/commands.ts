@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { parseEccName } from '../../tools/binary/ecc-name.js';
-import { addChipOptions } from '../shared/device.js';
+import { addChipOptions, addShapeAndRateOptions } from '../shared/device.js';
 import { asPartOfCall } from '../shared/failure.js';
 import { withExamples } from '../shared/help.js';
 import type { Io } from '../shared/io.js';
@@ -134,7 +134,7 @@ export function registerHardware(program: Command, io: Io): void {
     );
   withExamples(read, 'read serial:/dev/ttyACM0 spl.bin --offset 0 --length 64K --ecc bch4');
 
-  const board = addChipOptions(program.command('board'))
+  const board = addShapeAndRateOptions(program.command('board'))
     .description('be a dev board with a chip, or a serprog programmer with a SPI chip, until Ctrl-C')
     .argument('<port>', 'the serial port to answer on, or HOST:PORT for a programmer')
     .option('--image <file>', 'keep the chip in this file, which is made if it is missing')

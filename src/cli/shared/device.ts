@@ -47,14 +47,17 @@ export function addDeviceOptions(command: Command): Command {
 
 /** For commands that work on the raw chip, where no volume starts anywhere. */
 export function addChipOptions(command: Command): Command {
+  return addPowerOptions(addShapeAndRateOptions(command));
+}
+
+export function addShapeAndRateOptions(command: Command): Command {
   const geometry = new Option('--geometry <shape>', 'in place of --chip, such as 2048+64x64x1024')
     .argParser((text) => asPartOfCall(() => resolveChip(parseGeometry(text))))
     .conflicts('chip');
-  command
+  return command
     .option('--chip <name>', 'the chip, where it cannot be detected; see "logfs chips"', parseChip)
     .addOption(geometry)
     .option('--baud <rate>', 'the speed of serial: or serprog: on a UART', integerBetween(1, MOST_BAUD));
-  return addPowerOptions(command);
 }
 
 /** Reads a chip's name, or a geometry. */

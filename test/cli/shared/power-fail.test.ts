@@ -35,3 +35,9 @@ test.each([[['--power-fail', '']], [['--power-fail', 'a', '--power-good', 'b']]]
   '%j is a wrong call',
   async (flags) => expect((await logfs(['mkdir', 'a.img', '/a', ...flags])).status).toBe(2),
 );
+
+test.each(['--power-fail', '--power-good'])('board refuses %s, which it would not heed', async (flag) => {
+  const port = join(scratchFolder(), 'port');
+  const { status, stderr } = await logfs(['board', port, '--chip', 'large', flag, 'value']);
+  expect([status, stderr]).toEqual([2, expect.stringContaining(flag)]);
+});
