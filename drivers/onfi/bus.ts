@@ -42,13 +42,13 @@ export interface Bus {
   close(): Promise<void>;
 }
 
-const FAILURES = {
+export type FailureReason = 'timeout' | 'mismatch' | 'power-fail';
+
+const FAILURES: Record<FailureReason, readonly [ErrorCode, string]> = {
   timeout: ['ETIMEDOUT', 'the chip stayed busy: check its supply and the pull-up on R/B#'],
   mismatch: ['EIO', 'the chip gave an unexpected status'],
   'power-fail': ['EPOWERFAIL', "the board's power-fail input is active, so nothing more is written"],
-} as const satisfies Record<string, readonly [ErrorCode, string]>;
-
-export type FailureReason = keyof typeof FAILURES;
+};
 
 /** A script that stopped early. */
 export class ScriptFailure extends LogfsError {

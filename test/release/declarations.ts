@@ -75,8 +75,9 @@ export function listDeclarations(entries: Record<string, string>): string[] {
     if (origin) visit(origin);
     const lines = declared.get(name) ?? [];
     facts.push(...flatten(name, lines));
-    // A word before a colon or a bracket names a member or a parameter, and not a type.
-    for (const [word] of lines.join('\n').matchAll(/\b\w+\b(?!\??[:(])/g)) visit({ file, name: word });
+    // A word in quotes is text, and one before a colon or a bracket names a member or a parameter. Neither is a type.
+    const unquoted = lines.join('\n').replace(/'[^'\n]*'/g, '');
+    for (const [word] of unquoted.matchAll(/\b\w+\b(?!\??[:(])/g)) visit({ file, name: word });
   }
 
   for (const [entry, file] of Object.entries(entries)) {

@@ -78,6 +78,10 @@ test.each([
   expect(missing(listed(), listed(from, to)).length > 0).toBe(breaks);
 });
 
+test('a choice that is spelt like a declaration does not list it', () => {
+  expect(listed("'EROFS'", "'hidden'").filter((line) => line.startsWith('function hidden'))).toEqual([]);
+});
+
 test.each([
   ['a lost short flag', '--size <N>', true],
   ['a lost value', '-s, --size', true],

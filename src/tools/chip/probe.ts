@@ -1,9 +1,7 @@
-import type { Discovery } from '../../../drivers/onfi/discover.js';
 import { OnfiFlash } from '../../../drivers/onfi/onfi-flash.js';
 import type { SerialFlash } from '../../../drivers/serial/serial-flash.js';
 import { SerprogBus } from '../../../drivers/serprog/serprog-bus.js';
 import type { SerprogFlash } from '../../../drivers/serprog/serprog-flash.js';
-import type { SpiDiscovery } from '../../../drivers/spi/driver.js';
 import { SpiFlash } from '../../../drivers/spi/spi-flash.js';
 import { hex } from '../../../hal/chip-id.js';
 import type { Flash } from '../../../hal/flash.js';
@@ -26,7 +24,7 @@ export interface ProbeReport {
     readonly board: string;
     readonly bytesPerSecond: number;
     readonly requestsResent: number;
-    readonly geometryFrom: Discovery['source'];
+    readonly geometryFrom: 'parameter-page' | 'id-table' | 'override';
     readonly targets: readonly { line: number; id: string; onfi: boolean; luns: number }[];
   } | null;
   /** `null` unless the chip is behind a serprog programmer. */
@@ -34,9 +32,9 @@ export interface ProbeReport {
     readonly programmer: string;
     readonly clockHz: number | null;
     readonly bytesPerSecond: number;
-    readonly kind: SpiDiscovery['kind'];
+    readonly kind: 'nor' | 'nand';
     readonly id: string;
-    readonly geometryFrom: SpiDiscovery['source'];
+    readonly geometryFrom: 'sfdp' | 'parameter-page' | 'id-table' | 'override';
     readonly writeProtected: boolean;
   } | null;
 }

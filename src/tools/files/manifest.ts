@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Files } from '../../volume/files.js';
 import type { Volume } from '../../volume/volume.js';
 import { type JobOptions, Losses } from './job.js';
-import { ALL_MODE_BITS, isDevice, type Kind, kindOf } from './kinds.js';
+import { ALL_MODE_BITS, isDevice, kindOf } from './kinds.js';
 import { chunksOf, HardLinks, hasOtherNames, pacing, type Stored, warnIfStale, xattrsOf } from './reading.js';
 import { walk } from './walk.js';
 
@@ -15,7 +15,7 @@ export interface ManifestBoot {
 
 export interface ManifestEntry {
   readonly path: string;
-  readonly type: 'dir' | Exclude<Kind, 'folder'>;
+  readonly type: 'file' | 'dir' | 'symlink' | 'character' | 'block' | 'fifo' | 'socket';
   /** In octal. */
   readonly mode: string;
   readonly append: boolean;
