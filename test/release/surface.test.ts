@@ -23,7 +23,7 @@ function newlyRequired(released: string[], now: string[]) {
 
 /** The types of which programs make their own values. */
 const SUPPLIED =
-  /^\w*Options$|^(Flash|Geometry|Traits|Run|PowerFailSignal|User|ModeFlags|Range|FatShape|Source\w+)$/;
+  /^\w*Options$|^(Flash|Geometry|Traits|Run|PowerFailSignal|Bus|SpiBus|User|NumberedUser|ModeFlags|Range|FatShape|Source\w+)$/;
 
 /** A member that such a type has come to need. */
 function newlyDemanded(released: string[], now: string[]) {
