@@ -126,7 +126,9 @@ bool logfs_next_frame(struct walk *walk) {
     keep(fs, cursor);
     cursor->at = at;
   }
-  fs->next_sequence = logfs_varint(cursor);
+  /* After a cut in a mount's first writes, the anchor knows of later blocks than any frame does. */
+  const uint32_t next_sequence = logfs_varint(cursor);
+  if (!IS_NOR && (int32_t)(next_sequence - fs->next_sequence) > 0) fs->next_sequence = next_sequence;
 
   /* The frame may list the entries that the one before it changed. */
   const uint32_t missing = walk->serial - walk->expected;
