@@ -28,7 +28,7 @@ import {
 import { populateUnix } from '../rigs/unix-tree.js';
 import { blocksIn, cutsOf } from '../rigs/volumes.js';
 import { contentOf, forge, mediumOn, taggingOf } from '../safety/forge.js';
-import { blocksInUse, rawBlock, setBlock, spoil, spotOf } from '../safety/rig.js';
+import { blocksInUse, endsWith, rawBlock, setBlock, spoil, spotOf } from '../safety/rig.js';
 import { beside, buildTree } from './rigs/file-reader/build.js';
 import { compareAfterCuts, layoutFor, RUNS } from './rigs/file-reader/cuts.js';
 
@@ -301,6 +301,33 @@ describe.each([
       setBlock(flash, newest, fill);
       setBlock(flash, old, content);
       await expectNewFile(flash);
+    });
+
+    test('but does where only frames lag behind it, so that a torn one which it leaves out stays out', async () => {
+      const { flash, volume } = await filled();
+      const { pool } = volume.mounted.store.medium;
+      let torn = -1;
+      flash.faults.onOperation = (operation) => {
+        const isFirstFrame = operation.kind === 'program' && operation.page === 0;
+        if (!isFirstFrame || pool.owner(operation.block)?.kind !== 'log') return;
+        torn = operation.block;
+        flash.faults.cutAt(1, 'after');
+      };
+      for (let index = 0; flash.powered; index++)
+        await endsWith('EPOWERFAIL', volume.writeFile(`/${index}`, 'x', { flush: true }));
+      flash.faults.onOperation = undefined;
+      flash.powerOn();
+      const content = rawBlock(flash, torn);
+      setBlock(flash, torn, 0xff);
+      // The next mount must then write an anchor of its own.
+      flash.faults.failBlock(torn);
+      const cuts = await cutsOf(flash, async () => (await mount(flash)).mkdir('/later'));
+      const untouched = cuts.filter((cut) => cut.peek(torn, 0).every((byte) => byte === 0xff));
+      expect(untouched.length).toBeGreaterThan(2);
+      for (const cut of untouched) {
+        setBlock(cut, torn, content);
+        await expectAgreement(afterCut(cut));
+      }
     });
 
     test('if its checkpoint has no older one, and comes back from a torn erase', async () => {
