@@ -225,9 +225,8 @@ export class FlashArray {
     if (this.#factoryBad.has(index))
       throw misuse(`block ${index} is factory-bad, and must not be programmed`);
     const isMark = this.#rules.isMark(column, data);
-    // After a loss in the cache, uses are judged by the bytes, so torn zeros would pass for finished ones.
-    const isExempt = isMark || (this.#cache !== undefined && isZeros(data));
-    if (!isExempt) this.#rules.check(this.#store.find(index), index, page, column, data.length);
+    if (!isMark && !this.#finishesZeros(index, page, column, data))
+      this.#rules.check(this.#store.find(index), index, page, column, data.length);
     const operation = { kind: 'program', block: index, page } as const;
     const cut = this.#begin(operation);
     const failed = this.faults.fails(operation, isMark, this.#random);
@@ -243,6 +242,12 @@ export class FlashArray {
     if (!isMark && !mayRepeat) this.#rules.record(block, page, column, data.length);
     if (cut) this.#interrupt();
     if (failed) throw new LogfsError('EBADBLOCK', `the program of page ${page} in block ${index} failed`);
+  }
+
+  /** After a loss in the cache, uses are judged by the bytes, so torn zeros would pass for a finished program. */
+  #finishesZeros(block: number, page: number, column: number, data: Uint8Array): boolean {
+    if (!this.#cache || !isZeros(data)) return false;
+    return !isZeros(this.peek(block, page).subarray(column, column + data.length));
   }
 
   /** Throws if the operation does not get to start, and otherwise gives the cut that will end it. */

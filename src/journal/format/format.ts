@@ -81,7 +81,8 @@ export async function formatJournaled(device: Device, tagging: Tagging, plan: Fo
   fresh.spareTail();
   if (!ending) await fresh.begin();
   const standInBlocks = standIn?.medium.pool.inUse().map((block) => block.physical) ?? [];
-  for (const physical of new Set([...replaced, ...standInBlocks])) {
+  // The stand-in goes last, even from a block that had an old tag: until then it hides the rest of the old volume.
+  for (const physical of [...replaced.filter((block) => !standInBlocks.includes(block)), ...standInBlocks]) {
     if (!contains(parameters, physical)) await eraseOutside(flash, physical);
   }
   return fresh.openJournal();
