@@ -1,4 +1,4 @@
-import type { BlockFrames, StoredFrame } from './frame.js';
+import { type BlockFrames, hasRecords, type StoredFrame } from './frame.js';
 
 /** Frames that were written whole and cannot be read. */
 export interface Gap {
@@ -44,4 +44,29 @@ export function chain(blocks: readonly BlockFrames[], from: number, proven: numb
   }
   if (expected < proven) links.push({});
   return links;
+}
+
+/**
+ * A mount copies the last frame, which may be torn, and then writes one of its own. If that fades once it has been
+ * copied in its turn, the first copy looks like a torn attempt, though it is the only one that is known to be whole.
+ * So it takes the original's place where the next frame is a later mount's, which has skipped `leastSkip` sequences.
+ */
+export function withWholeCopies(
+  links: readonly (StoredFrame | Gap)[],
+  blocks: readonly BlockFrames[],
+  leastSkip: number,
+): (StoredFrame | Gap)[] {
+  const lone = blocks.flatMap(({ frames }) => (frames.length === 1 ? frames : []));
+  const mayBeTorn = new Set(blocks.map(({ frames }) => frames.at(-1)));
+  return links.map((link, index) => {
+    const next = links[index + 1];
+    if (isGap(link) || !mayBeTorn.has(link) || !hasRecords(link) || !next || isGap(next)) return link;
+    if (next.nextSequence < link.nextSequence + leastSkip) return link;
+    const isCopy = ({ serial, records, block }: StoredFrame): boolean =>
+      serial === link.serial &&
+      block.sequence < next.nextSequence &&
+      Buffer.compare(records, link.records) === 0;
+    const copy = lone.findLast(isCopy);
+    return copy && copy.block.sequence > link.block.sequence ? copy : link;
+  });
 }

@@ -293,3 +293,20 @@ test('with blocks to spare, a mount erases neither a closing anchor nor a log be
   expect([witness, rival.block]).not.toContain(erased[0]);
   await expectState(flash, 'old');
 });
+
+test('a copy of a torn frame is kept, although the frame that proved it whole has faded', async () => {
+  const { flash, volume } = await formatted(chip('256+0x16x48'));
+  const [original] = blocksIn(volume, 'log').slice(-1);
+  const before = rawBlock(flash, original);
+  await volume.writeFile('/state', 'inline', { flush: true });
+
+  const copier = await mount(flash);
+  const states = await cutsOf(flash, () => copier.mounted.store.log.resume());
+  const [copy] = blocksIn(copier, 'log').slice(-1);
+  await settled(flash);
+  setBlock(flash, copy, rawBlock(states.at(-2) as SimulatedFlash, copy));
+
+  eraseFree(flash, await settled(flash));
+  setBlock(flash, original, before);
+  await expectState(flash, 'inline');
+});

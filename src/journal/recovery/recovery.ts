@@ -3,7 +3,7 @@ import type { Medium } from '../../media/medium.js';
 import type { TaggedMedium } from '../../media/tagged/medium.js';
 import type { StoredAnchor } from '../anchor.js';
 import type { KeptCheckpoint } from '../append/kept-checkpoints.js';
-import { chain, type Gap, isGap } from '../chain.js';
+import { chain, type Gap, isGap, withWholeCopies } from '../chain.js';
 import type { Checkpoint, Position, StoredCheckpoint } from '../checkpoint.js';
 import { type BlockFrames, frameLimit, readFrames, type StoredFrame } from '../frame.js';
 import type { Note } from '../notes.js';
@@ -58,7 +58,11 @@ export async function readHistory(
     if (block.sequence < position.sequence) continue;
     logBlocks.push(await readFrames(medium, block, block.sequence === position.sequence ? position.page : 0));
   }
-  const links = chain(logBlocks, position.serial, proven);
+  const links = withWholeCopies(
+    chain(logBlocks, position.serial, proven),
+    logBlocks,
+    sequenceGap(medium.parameters) / 2,
+  );
   const table = new Map(checkpoint.notes.map((note) => [note.physical, note]));
   let { nextSequence } = checkpoint;
   let nextSerial = Math.max(position.serial, proven);
