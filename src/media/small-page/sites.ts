@@ -161,7 +161,9 @@ class Stretches {
       (await this.#holdingData(this.strangersAtEnds(region))).length;
     const atHome = await spoilt(home);
     for (const other of atHome > 1 ? others : []) {
-      if (other.firstBlock + other.blocks <= this.ends.length && (await spoilt(other)) < atHome) return true;
+      // A place where the volume would be cut short must explain them all.
+      const fits = other.firstBlock + other.blocks <= this.ends.length;
+      if ((await spoilt(other)) < (fits ? atHome : 1)) return true;
     }
     return false;
   }
