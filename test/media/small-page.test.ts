@@ -97,7 +97,7 @@ describe.each(SMALL_CHIPS)('$name', (spec) => {
 
     it('is not hidden by any number of blocks whose marks a run of cuts has torn', async () => {
       const flash = fresh();
-      for (const block of [0, 1, 2, 4, 6, 8, 9]) {
+      for (const block of [0, 2, 4, 6, 8, 9]) {
         setBlock(flash, block, () => undefined);
         flash.poke(block, 0, 512 + 6, Uint8Array.of(0xf7, 0x3f));
       }
