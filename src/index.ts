@@ -10,7 +10,7 @@ export type { BootLoadOptions, BootRelease, BootStatus } from './boot/reader.js'
 export type { BootSurvey } from './boot/survey.js';
 export type { BootChoice, BootConfirmOptions, BootStageOptions } from './boot/trial.js';
 export type { BootUpdateOptions, BootWriteOptions } from './boot/update.js';
-export type { Extra } from './logfs/records.js';
+export type { UnixExtra } from './logfs/records.js';
 export type { XattrConditions } from './logfs/xattrs.js';
 export { type ServeOptions, type Server, serve } from './ninep/index.js';
 export type { EccName } from './tools/binary/ecc-name.js';
@@ -29,12 +29,12 @@ export { copyIn } from './tools/files/copy-in.js';
 export { type CopyOutOptions, copyOut } from './tools/files/extract.js';
 export { type FatSourceOptions, fatSource } from './tools/files/fat-source.js';
 export type { CopyInOptions } from './tools/files/host-tree.js';
-export type { JobOptions } from './tools/files/job.js';
+export type { TreeJobOptions } from './tools/files/job.js';
 export { type Manifest, type ManifestEntry, manifest } from './tools/files/manifest.js';
 export { type WalkedEntry, type WalkOptions, walk } from './tools/files/walk.js';
 export { type PackTarOptions, packTar } from './tools/tar/pack.js';
 export { type UnpackTarOptions, unpackTar } from './tools/tar/unpack.js';
-export type { BirthOptions, Mode, ModeFlags, Owner } from './volume/arguments.js';
+export type { Mode, ModeFlags, NewEntryOptions, Owner } from './volume/arguments.js';
 export {
   type BootPartitionHandle,
   type BootPartitionOptions,

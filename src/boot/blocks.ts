@@ -3,6 +3,7 @@ import { type Block, bySequence } from '../media/block.js';
 import type { Medium } from '../media/medium.js';
 import { nextGeneration } from '../media/small-page/spare.js';
 import { assert } from '../util/assert.js';
+import { countFrom } from '../util/count.js';
 import { decodeMarks, encodeMarks } from './marks.js';
 import { MarksBlock } from './marks-block.js';
 
@@ -61,7 +62,7 @@ export class BootBlocks {
     if (!Number.isInteger(count) || count < 0)
       throw new LogfsError('EINVAL', `${count} is not a count of blocks`);
     if (count > 0) this.copiesOf(first + count - 1);
-    return Array.from({ length: count }, (_, index) => first + index);
+    return countFrom(first, count);
   }
 
   replaceCopies(index: number, copies: readonly Block[]): void {
@@ -112,10 +113,9 @@ export class BootBlocks {
       if (marks) return { content: encodeMarks(marks.progress, this.blockSize), block, marks };
       if (states.every((state) => state === 'good')) {
         if (copies.length === 1) return { content, block };
-        const sound = { content: Buffer.from(content), block };
-        if (medium.newestCopyWins || !medium.weak.has(block)) return this.#choose(index, sound);
+        if (medium.newestCopyWins || !medium.weak.has(block)) return this.#choose(index, { content, block });
         // Small-page has no CRC, and its code takes any odd number of flips for one: as a torn erase can leave them.
-        corrected ??= sound;
+        corrected ??= { content: Buffer.from(content), block };
       }
       // A newer copy with its last page is whole, so damage to it must not bring the older one back.
       // A blank page is no damage: it shows an erase of a copy that was given up.

@@ -2,6 +2,7 @@
 // bytes and its CRC-32:  logfs_image_kernel=1-4,9-10 700000 1c291ca3
 
 import { LogfsError } from '../../hal/errors.js';
+import { countFrom } from '../util/count.js';
 import type { Environment } from './environment.js';
 
 export interface BootImageVersion {
@@ -139,9 +140,7 @@ export function parseVersion(
   const runs = match[1].split(',').map((run) => run.split('-').map(Number));
   const length = Number(match[2]);
   if (runs.some(([first, last]) => first < 1 || last < first || last >= count)) return null;
-  const blocks = runs.flatMap(([first, last]) =>
-    Array.from({ length: last - first + 1 }, (_, at) => first + at),
-  );
+  const blocks = runs.flatMap(([first, last]) => countFrom(first, last - first + 1));
   // Runs that repeat could ask for far more memory than the partition has bytes.
   if (blocks.length >= count || blocks.length !== Math.ceil(length / blockSize)) return null;
   return { blocks, length, crc32: Number.parseInt(match[3], 16) };

@@ -3,6 +3,7 @@ import type { Block } from '../media/block.js';
 import type { Medium } from '../media/medium.js';
 import { mapOverlapped } from '../media/raw.js';
 import { assert } from '../util/assert.js';
+import { countFrom } from '../util/count.js';
 import {
   combine,
   decodeMarks,
@@ -51,7 +52,7 @@ export class MarksBlock {
       const [state] = await medium.read(block, 0, page);
       const header = state === 'good' ? decodeMarks(page, block.label, count) : undefined;
       if (header?.serial !== serial) continue;
-      const pages = Array.from({ length: outcomePages(header.tries, count).failed.end }, (_, at) => at);
+      const pages = countFrom(0, outcomePages(header.tries, count).failed.end);
       const marks = await mapOverlapped(pages, async (at) =>
         at < SEAL_PAGE ? 'none' : judgeMark(await medium.readMark(block, at)),
       );

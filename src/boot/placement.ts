@@ -1,4 +1,5 @@
 import { LogfsError } from '../../hal/errors.js';
+import { countFrom } from '../util/count.js';
 import { MAX_RUNS, type PartitionShape, runsOf } from './images.js';
 
 /** The environment, its second copy, and the marks of a trial. */
@@ -39,9 +40,7 @@ export function place(demand: Demand, { count }: PartitionShape): Allocation | u
   let scattered: string | undefined;
   for (let givenUp = 0; givenUp <= spares.length; givenUp++) {
     const held = new Set([0, ...kept, ...spares.slice(givenUp).flatMap(({ blocks }) => blocks)]);
-    const free = new Set(
-      Array.from({ length: count }, (_, block) => block).filter((block) => !held.has(block)),
-    );
+    const free = new Set(countFrom(0, count).filter((block) => !held.has(block)));
     const marks = needsMarks ? forMarks(free, count) : undefined;
     if (free.size < needed || (needsMarks && marks === undefined)) continue;
     const taken = new Set(marks === undefined ? [] : [marks]);

@@ -1,4 +1,6 @@
+import type { Region } from '../media/block.js';
 import { type BlockFrames, hasRecords, type StoredFrame } from './frame.js';
+import { isOfLaterMount } from './skip.js';
 
 /** Frames that were written whole and cannot be read. */
 export interface Gap {
@@ -18,7 +20,12 @@ export function isGap(link: StoredFrame | Gap): link is Gap {
  * So a writer opens with two frames in a new block, and the first of them ends whatever came before. A
  * block with one frame may itself be such a torn attempt: it only fills a place that nothing else does.
  */
-export function chain(blocks: readonly BlockFrames[], from: number, proven: number): (StoredFrame | Gap)[] {
+export function chain(
+  blocks: readonly BlockFrames[],
+  region: Region,
+  from = 0,
+  proven = 0,
+): (StoredFrame | Gap)[] {
   const ordered: StoredFrame[] = [];
   const lone = new Map<number, StoredFrame>();
   for (const { frames } of blocks) {
@@ -43,25 +50,25 @@ export function chain(blocks: readonly BlockFrames[], from: number, proven: numb
     expected = frame.serial + 1;
   }
   if (expected < proven) links.push({});
-  return links;
+  return withWholeCopies(links, blocks, region);
 }
 
 /**
  * A mount copies the last frame, which may be torn, and then writes one of its own. If that fades once it has been
  * copied in its turn, the first copy looks like a torn attempt, though it is the only one that is known to be whole.
- * So it takes the original's place where the next frame is a later mount's, which has skipped `leastSkip` sequences.
+ * So it takes the original's place where the next frame is a later mount's.
  */
-export function withWholeCopies(
+function withWholeCopies(
   links: readonly (StoredFrame | Gap)[],
   blocks: readonly BlockFrames[],
-  leastSkip: number,
+  region: Region,
 ): (StoredFrame | Gap)[] {
   const lone = blocks.flatMap(({ frames }) => (frames.length === 1 ? frames : []));
   const mayBeTorn = new Set(blocks.map(({ frames }) => frames.at(-1)));
   return links.map((link, index) => {
     const next = links[index + 1];
     if (isGap(link) || !mayBeTorn.has(link) || !hasRecords(link) || !next || isGap(next)) return link;
-    if (next.nextSequence < link.nextSequence + leastSkip) return link;
+    if (!isOfLaterMount(next, link, region)) return link;
     const isCopy = ({ serial, records, block }: StoredFrame): boolean =>
       serial === link.serial &&
       block.sequence < next.nextSequence &&

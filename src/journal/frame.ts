@@ -11,6 +11,7 @@ import {
   tryDecode,
   writeFields,
 } from '../util/bytes.js';
+import { countFrom } from '../util/count.js';
 import { type Note, readNotes, writeNotes } from './notes.js';
 
 /** What one write to the log holds. It counts wholly or not at all. */
@@ -90,7 +91,7 @@ function decodeFrame(bytes: Buffer, recordsSize: number, region: Region): Frame 
   const nextSequence = reader.varint(MAX_SEQUENCE + 1);
   const listed = reader.varint(reader.left);
   let id = 0;
-  const touched = Array.from({ length: Math.max(0, listed - 1) }, () => {
+  const touched = countFrom(1, listed - 1).map(() => {
     id += reader.varint();
     return id;
   });

@@ -2,14 +2,14 @@ import { LogfsError } from '../../hal/errors.js';
 import { pathError } from './errors.js';
 import { isStorableText } from './names.js';
 import { type Detail, MAX_TIME, type Node } from './nodes.js';
-import type { Extra, Rules, WstatRecord } from './records.js';
+import type { Rules, UnixExtra, WstatRecord } from './records.js';
 
 /** As on Linux. */
 export const MAX_TARGET_BYTES = 4095;
 export const MAX_DEVICE_NUMBER: number = 2 ** 32 - 1;
 
 /** Refuses, by name, what the layout cannot express. */
-export function checkHolds(rules: Rules, extra: Extra, path: string): void {
+export function checkHolds(rules: Rules, extra: UnixExtra, path: string): void {
   if (!rules.holds.includes(extra)) throw pathError('ENOTSUP', path, `this layout cannot hold ${extra}`);
 }
 

@@ -82,19 +82,16 @@ export type PaperRecord = CreateRecord | RemoveRecord | TruncateRecord | WriteRe
 export type LogRecord = PaperRecord | LinkRecord | XattrRecord | InheritRecord;
 
 /** What a layout may hold beyond files, folders and the nine permission bits, in the words of a message. */
-export const EXTRAS = [
-  'symbolic links',
-  'hard links',
-  'special files',
-  'set-ID and sticky bits',
-  'extended attributes',
-  'change times',
-] as const;
-
-export type Extra = (typeof EXTRAS)[number];
+export type UnixExtra =
+  | 'symbolic links'
+  | 'hard links'
+  | 'special files'
+  | 'set-ID and sticky bits'
+  | 'extended attributes'
+  | 'change times';
 
 /** A new type of record does not compile without its row, so it cannot pass for one that every layout takes. */
-const EXTRA_BY_TYPE: Readonly<Record<Exclude<LogRecord, PaperRecord>['type'], Extra>> = {
+const EXTRA_BY_TYPE: Readonly<Record<Exclude<LogRecord, PaperRecord>['type'], UnixExtra>> = {
   link: 'hard links',
   inherit: 'hard links',
   xattr: 'extended attributes',
@@ -105,7 +102,7 @@ export function isPaperRecord(record: LogRecord): record is PaperRecord {
 }
 
 /** The extra that a layout must hold to take a record, if any. */
-export function extraOf(record: LogRecord): Extra | undefined {
+export function extraOf(record: LogRecord): UnixExtra | undefined {
   if (!isPaperRecord(record)) return EXTRA_BY_TYPE[record.type];
   if (record.type === 'create' && record.detail)
     return record.detail.type === 'symlink' ? 'symbolic links' : 'special files';
@@ -118,7 +115,7 @@ export const ATTRIBUTES = ['name', 'mode', 'uid', 'gid', 'muid', 'mtime'] as con
 export interface Rules {
   readonly maxNameBytes: number;
   readonly maxFileSize: number;
-  readonly holds: readonly Extra[];
+  readonly holds: readonly UnixExtra[];
   /** Whether one record can move an entry to another folder, or give a file any length. */
   readonly movesAndCuts: boolean;
   /** Whether a create's mode is masked by its folder's. */

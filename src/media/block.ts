@@ -1,3 +1,5 @@
+import { countFrom } from '../util/count.js';
+
 export type LayoutName = 'small-page' | 'large-page' | 'nor';
 
 export type BlockKind = 'boot' | 'log' | 'data' | 'checkpoint' | 'anchor';
@@ -59,7 +61,7 @@ export function movedTo<Volume extends Region>(volume: Volume, firstBlock: numbe
 }
 
 export function blocksOf({ firstBlock, blocks }: Region): number[] {
-  return Array.from({ length: blocks }, (_, index) => firstBlock + index);
+  return countFrom(firstBlock, blocks);
 }
 
 export function contains({ firstBlock, blocks }: Region, physical: number): boolean {

@@ -3,6 +3,7 @@ import { LogfsError } from '../../hal/errors.js';
 import type { Traits } from '../../hal/flash.js';
 import { type Geometry, rawBlockSize } from '../../hal/geometry.js';
 import { asBuffer, zeroBits } from '../util/bytes.js';
+import { countFrom } from '../util/count.js';
 import { type Dump, withoutHeader } from './dump.js';
 import { foreignError } from './foreign.js';
 import { decodeSpare, PAGE_SIZE, RAW_SIZE, SPARE_SIZE } from './small-page/spare.js';
@@ -161,7 +162,7 @@ function norGuess(dump: Dump): Guess {
 function largePageGuesses(dump: Dump): ((dump: Dump) => Guess)[] {
   const shapes = PAGE_SIZES.flatMap((pageSize) => {
     const smallest = spareNeeded(pageSize, STRENGTHS[0]);
-    const spares = Array.from({ length: LARGEST_SPARE + 1 - smallest }, (_, index) => smallest + index);
+    const spares = countFrom(smallest, LARGEST_SPARE + 1 - smallest);
     return spares.map((spareSize) => ({
       pageSize,
       spareSize,

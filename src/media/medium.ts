@@ -2,8 +2,9 @@ import { hasCode, LogfsError } from '../../hal/errors.js';
 import type { Run } from '../../hal/flash.js';
 import type { Gate } from '../../hal/gate.js';
 import { assert } from '../util/assert.js';
-import { BackEndTable } from './back-end-table.js';
+import { countFrom } from '../util/count.js';
 import type { Block, BlockKind, LayoutName, PageShape, PageState, Parameters, Reading } from './block.js';
+import { type Chore, Eraser } from './eraser.js';
 import type { Monitor } from './monitor.js';
 import type { Placement, Pool, PoolView } from './pool.js';
 
@@ -44,8 +45,6 @@ export interface Coding {
 /** What a reserved block is found to be. */
 export type Condition = 'blank' | 'needs an erase' | 'unusable';
 
-type Chore = 'erase' | 'mark';
-
 /** A block as its medium sees it. Nothing else changes one. */
 type OwnBlock = { -readonly [Field in keyof Block]: Block[Field] };
 
@@ -61,18 +60,15 @@ export abstract class Medium {
   readonly pool: PoolView;
   readonly #pool: Pool;
   readonly #weak = new Set<Block>();
-  #erases = 0;
+  readonly #eraser: Eraser;
   /** The next page of each block that may be programmed. A block gets here only by way of `prepare`. */
   readonly #nextPage = new WeakMap<Block, number>();
   /** Blocks that wait for `prepare`, and so hold nothing that is needed. */
   readonly #reserved = new WeakSet<Block>();
   #busy = false;
   #onShortage?: () => void;
-  /** Blocks that must not stay as they are, in the order in which they are to go. */
-  readonly #chores = new Map<number, Chore>();
   /** Blocks that were released as weak. The next program of each is read back. */
   readonly #onProbation = new Set<number>();
-  readonly #table?: BackEndTable;
 
   protected abstract readonly maxEraseCount: number;
   abstract pages(kind: BlockKind): PageShape;
@@ -97,9 +93,13 @@ export abstract class Medium {
     this.monitor = device.monitor;
     this.parameters = parameters;
     this.pool = pool;
-    if (this.flash.traits?.keepsBadBlockTable && !this.flash.readOnly)
-      this.#table = new BackEndTable(this.flash, (physical) => this.holdsStrayBlock(physical));
     this.#pool = pool;
+    this.#eraser = new Eraser(this.flash, this.monitor, pool, {
+      maxEraseCount: () => this.maxEraseCount,
+      afterErase: (physical) => this.afterErase(physical),
+      markBad: (physical) => this.markBad(physical),
+      holdsStrayBlock: (physical) => this.holdsStrayBlock(physical),
+    });
   }
 
   /** Blocks in use whose content should move: they failed, or are near the limit of their code. */
@@ -109,14 +109,12 @@ export abstract class Medium {
 
   /** Since the mount. */
   get erases(): number {
-    return this.#erases;
+    return this.#eraser.erases;
   }
 
   get missingBootBlocks(): number[] {
     const present = new Set(this.pool.inUse('boot').map(({ label }) => label));
-    return Array.from({ length: this.parameters.bootBlocks }, (_, index) => index).filter(
-      (index) => !present.has(index),
-    );
+    return countFrom(0, this.parameters.bootBlocks).filter((index) => !present.has(index));
   }
 
   get goodBlocks(): number {
@@ -293,7 +291,7 @@ export abstract class Medium {
       const condition = await this.inspect(block);
       (block as OwnBlock).clean = condition === 'blank';
       if (condition === 'unusable') return false;
-      if (condition === 'needs an erase' && !(await this.#erase(block.physical))) return false;
+      if (condition === 'needs an erase' && !(await this.#eraser.erase(block.physical))) return false;
       (block as OwnBlock).clean = true;
       this.#nextPage.set(block, 0);
       return true;
@@ -311,33 +309,28 @@ export abstract class Medium {
 
   /** Frees a block whose content must not be found again. The next `tidy` erases or retires it. */
   discard(block: Block): void {
-    if (this.#letGo(block)) this.#schedule(block.physical, block.failing ? 'mark' : 'erase');
+    if (this.#letGo(block)) this.#eraser.schedule(block.physical, block.failing ? 'mark' : 'erase');
   }
 
   /** The same for a block that is in use by nothing. */
   discardLeftover(physical: number, chore: Chore = 'erase'): void {
     assert(!this.pool.owner(physical), 'a block in use is discarded only by its owner');
-    this.#schedule(physical, chore);
+    this.#eraser.schedule(physical, chore);
   }
 
   /** Blocks that a cut has left half written, or that wait to be erased. */
   get leftovers(): number[] {
-    return [...this.#chores.keys()];
+    return this.#eraser.waiting;
   }
 
-  async tidy(): Promise<void> {
-    for (const [physical, chore] of this.#chores) {
-      if (chore === 'mark') await this.#retire(physical);
-      else if (await this.#erase(physical)) this.#pool.set(physical, 'erased');
-      this.#chores.delete(physical);
-    }
-    if (this.#table) await this.#table.addAll(this.pool);
+  tidy(): Promise<void> {
+    return this.#eraser.tidy();
   }
 
   /** Erases a block for a new volume. */
   async formatBlock(physical: number): Promise<void> {
     assert(!this.pool.owner(physical), 'a format erases no block that the new volume uses');
-    if (await this.#erase(physical)) this.#pool.set(physical, 'erased');
+    if (await this.#eraser.erase(physical)) this.#pool.set(physical, 'erased');
   }
 
   /** Erases a free block ahead of its use. */
@@ -365,45 +358,9 @@ export abstract class Medium {
       throw new LogfsError('EBADBLOCK', `block ${block.physical} no longer holds its bits`);
   }
 
-  #schedule(physical: number, chore: Chore): void {
-    this.#pool.set(physical, 'leftover');
-    this.#chores.set(physical, chore);
-  }
-
-  /** Gives false if the block failed, and is now retired. */
-  async #erase(physical: number): Promise<boolean> {
-    const pool = this.#pool;
-    assert(pool.state(physical) !== 'bad', 'a bad block is never erased, which would destroy its mark');
-    try {
-      await this.flash.erase(physical);
-      this.#erases++;
-      const count = Math.min(pool.eraseCount(physical) + 1, this.maxEraseCount);
-      pool.set(physical, pool.owner(physical) ?? (this.#chores.has(physical) ? 'leftover' : 'dirty'), count);
-      await this.afterErase(physical);
-      return true;
-    } catch (error) {
-      if (!hasCode(error, 'EBADBLOCK')) throw error;
-      await this.#retire(physical);
-      return false;
-    }
-  }
-
   /** Whether a copy from another chip has put a block that is in use where the volume recalls a bad one. */
   protected async holdsStrayBlock(_physical: number): Promise<boolean> {
     return false;
-  }
-
-  async #retire(physical: number): Promise<void> {
-    this.#chores.set(physical, 'mark');
-    if (this.pool.state(physical) !== 'bad') {
-      this.#pool.set(physical, 'bad');
-      this.monitor.emit('badBlock', { block: physical });
-    }
-    await this.monitor.during('retirement', async () => {
-      await this.markBad(physical);
-      await this.#table?.addAll(this.pool);
-    });
-    this.#chores.delete(physical);
   }
 
   #condemn(block: Block): void {

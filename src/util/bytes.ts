@@ -172,7 +172,9 @@ export class ByteReader {
 
   /** A count, then that many items of at least one byte each. */
   list<Item>(item: () => Item): Item[] {
-    return Array.from({ length: this.varint(this.left) }, item);
+    const items: Item[] = [];
+    for (let left = this.varint(this.left); left > 0; left--) items.push(item());
+    return items;
   }
 
   #advance(size: number): number {

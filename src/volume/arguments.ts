@@ -9,7 +9,7 @@ export type Mode = number | string;
 export type Owner = string | number;
 
 /** What a new entry starts with, all in the step that makes it. */
-export interface BirthOptions {
+export interface NewEntryOptions {
   readonly mode?: Mode;
   readonly uid?: Owner;
   readonly gid?: Owner;
@@ -73,7 +73,7 @@ export function ownerOf(owner: Owner | null | undefined): string | undefined {
   return owner === -1 || owner === 2 ** 32 - 1 ? undefined : String(owner);
 }
 
-export function birthOf({ mode, uid, gid, mtime, xattrs }: BirthOptions): {
+export function birthOf({ mode, uid, gid, mtime, xattrs }: NewEntryOptions): {
   mode?: number;
   uid?: string;
   gid?: string;

@@ -8,7 +8,6 @@ import {
   type AsBytes,
   type AsText,
   accessOf,
-  type BirthOptions,
   bytesOf,
   type Content,
   checkCount,
@@ -17,6 +16,7 @@ import {
   type Mode,
   type ModeFlags,
   modeOf,
+  type NewEntryOptions,
   type Owner,
   optionsOf,
   ownerOf,
@@ -120,14 +120,17 @@ export class Files {
   }
 
   /** With `recursive`, it gives the first folder that it made, if any. */
-  mkdir(path: string, options: BirthOptions & { readonly recursive?: boolean }): Promise<string | undefined>;
+  mkdir(
+    path: string,
+    options: NewEntryOptions & { readonly recursive?: boolean },
+  ): Promise<string | undefined>;
   mkdir(
     path: string,
     options?: Mode | { readonly recursive?: boolean; readonly mode?: Mode } | null,
   ): Promise<string | undefined>;
   mkdir(
     path: string,
-    options: Mode | (BirthOptions & { readonly recursive?: boolean }) | null = {},
+    options: Mode | (NewEntryOptions & { readonly recursive?: boolean }) | null = {},
   ): Promise<string | undefined> {
     const { recursive, ...birth } =
       typeof options === 'object' ? { ...options } : { recursive: false, mode: options };

@@ -4,7 +4,7 @@ import { pathError } from '../logfs/errors.js';
 import type { FileSystem } from '../logfs/file-system.js';
 import { type Entry, Folder, type Node, pathOf, targetOf } from '../logfs/nodes.js';
 import type { Caller } from '../logfs/permissions.js';
-import { type BirthOptions, birthOf, FOLDER_MODE } from './arguments.js';
+import { birthOf, FOLDER_MODE, type NewEntryOptions } from './arguments.js';
 import { locate, namesOf, resolve } from './paths.js';
 import { Dirent } from './stats.js';
 
@@ -14,7 +14,7 @@ const TEMPORARY = {
   letters: [...'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789'],
 };
 
-function folderBirth(options: BirthOptions): Birth {
+function folderBirth(options: NewEntryOptions): Birth {
   const { mode = FOLDER_MODE, ...birth } = birthOf(options);
   return { ...birth, folder: true, mode };
 }
@@ -22,7 +22,7 @@ function folderBirth(options: BirthOptions): Birth {
 export async function makeFolder(
   files: FileSystem,
   path: string,
-  options: BirthOptions,
+  options: NewEntryOptions,
   caller: Caller,
 ): Promise<undefined> {
   const birth = folderBirth(options);
@@ -35,7 +35,7 @@ export async function makeFolder(
 export async function makeFolders(
   files: FileSystem,
   path: string,
-  options: BirthOptions,
+  options: NewEntryOptions,
   caller: Caller,
 ): Promise<string | undefined> {
   const birth = folderBirth(options);

@@ -1,5 +1,5 @@
 import type { Geometry } from '../../hal/geometry.js';
-import type { Extra } from '../logfs/records.js';
+import type { UnixExtra } from '../logfs/records.js';
 import { blocksOf, type LayoutName } from '../media/block.js';
 import type { Mounted } from './mounted.js';
 
@@ -18,7 +18,7 @@ export interface VolumeInfo {
   readonly maxNameBytes: number;
   readonly maxFileSize: number;
   /** What it can hold beyond files, folders and the nine permission bits. */
-  readonly holds: readonly Extra[];
+  readonly holds: readonly UnixExtra[];
   readonly badBlocks: readonly number[];
   /** The erase counts of the good blocks. */
   readonly wear: { readonly min: number; readonly mean: number; readonly max: number };

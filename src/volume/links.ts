@@ -3,10 +3,10 @@ import { pathError } from '../logfs/errors.js';
 import type { FileSystem } from '../logfs/file-system.js';
 import { type Detail, type Entry, type Node, PERMISSIONS, targetOf } from '../logfs/nodes.js';
 import type { Caller } from '../logfs/permissions.js';
-import { type BirthOptions, birthOf } from './arguments.js';
+import { birthOf, type NewEntryOptions } from './arguments.js';
 import { locateNew } from './paths.js';
 
-export interface SymlinkOptions extends BirthOptions {
+export interface SymlinkOptions extends NewEntryOptions {
   /** It takes the name from whatever has it, except a folder, in one step. */
   readonly replace?: boolean;
 }

@@ -4,13 +4,13 @@ import { targetOf } from '../logfs/nodes.js';
 import {
   type Access,
   accessOf,
-  type BirthOptions,
   birthOf,
   bytesOf,
   checkSignal,
   type Flags,
   isContent,
   type Mode,
+  type NewEntryOptions,
   type Owner,
   type Source,
   type Time,
@@ -33,7 +33,7 @@ export interface WriteFileOptions {
   readonly mtime?: Time;
   readonly uid?: Owner;
   readonly gid?: Owner;
-  readonly xattrs?: BirthOptions['xattrs'];
+  readonly xattrs?: NewEntryOptions['xattrs'];
   /** The length of a stream, if it is known, so that one that cannot fit is refused before it is read. */
   readonly size?: number;
   /** A new file takes the name from whatever has it, except a folder. No link is followed or written through. */

@@ -1,4 +1,4 @@
-import type { Progress } from '../../tools/chip/blocks.js';
+import type { ChipJobOptions } from '../../tools/chip/job.js';
 import type { Io } from '../shared/io.js';
 import { type ReportProgress, withProgress } from '../shared/progress.js';
 
@@ -10,12 +10,12 @@ interface Bar {
 /** Gives each stage of a copy a bar of its own. */
 export async function withStages<Result>(
   io: Io,
-  work: (onProgress: Progress) => Promise<Result>,
+  work: (onProgress: ChipJobOptions['onProgress']) => Promise<Result>,
 ): Promise<Result> {
   let current: { stage: string; bar: Promise<Bar> } | undefined;
   const endBar = async (): Promise<void> => (await current?.bar)?.end();
   try {
-    return await work(async (stage, done, total) => {
+    return await work(async (done, total, stage) => {
       if (current?.stage !== stage) current = { stage, bar: endBar().then(() => beginBar(io, stage)) };
       const { report } = await current.bar;
       if (total > 0) report(done, total);

@@ -1,11 +1,11 @@
-import type { JobOptions } from '../../tools/files/job.js';
+import type { TreeJobOptions } from '../../tools/files/job.js';
 import { describeError } from './failure.js';
 import type { Io } from './io.js';
 import { note } from './output.js';
 import { showsProgress, withProgress } from './progress.js';
 
 /** Sends a job's problems to standard error. */
-export function noteProblems(io: Io): JobOptions {
+export function noteProblems(io: Io): TreeJobOptions {
   return { onProblem: (problem) => note(io, describeError(problem)) };
 }
 
@@ -13,7 +13,7 @@ export function noteProblems(io: Io): JobOptions {
 export function runTreeJob<Result>(
   io: Io,
   label: string,
-  job: (options: JobOptions) => Promise<Result>,
+  job: (options: TreeJobOptions) => Promise<Result>,
 ): Promise<Result> {
   const signal = io.catchInterrupt();
   // A job that reports progress first walks its whole tree for the total.

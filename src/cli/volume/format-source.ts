@@ -4,7 +4,7 @@ import { hasCode, LogfsError } from '../../../hal/errors.js';
 import { rawBlockSize } from '../../../hal/geometry.js';
 import { type BlankVolume, blankLike, blocksNeeded } from '../../tools/files/blocks-needed.js';
 import { checkTreeFits } from '../../tools/files/fit.js';
-import type { JobOptions } from '../../tools/files/job.js';
+import type { TreeJobOptions } from '../../tools/files/job.js';
 import { asWholeVolume, bytesOf, type SourceTree } from '../../tools/files/source-tree.js';
 import { storeTree } from '../../tools/files/store-tree.js';
 import type { Files } from '../../volume/files.js';
@@ -65,7 +65,7 @@ export class Filling {
     checkTreeFits(files, this.#tree, '/', noteProblems(this.#io));
   }
 
-  store(files: Files, options: JobOptions): Promise<void> {
+  store(files: Files, options: TreeJobOptions): Promise<void> {
     this.#volume = blankLike(files);
     return storeTree(files, this.#tree, '/', { ...noteProblems(this.#io), ...options });
   }

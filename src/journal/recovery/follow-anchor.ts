@@ -9,7 +9,8 @@ import { type Anchor, readAnchor } from '../anchor.js';
 import { isGap } from '../chain.js';
 import { type Checkpoint, readCheckpoint } from '../checkpoint.js';
 import { blockOf } from '../notes.js';
-import { type History, type Recovery, readHistory, sequenceGap } from './recovery.js';
+import { sequenceGap } from '../skip.js';
+import { type History, type Recovery, readHistory } from './recovery.js';
 
 /** Reads each block's tag at most once. */
 class TagCache {

@@ -1,9 +1,9 @@
 import { type Block, bySequence } from '../../media/block.js';
 import type { FoundCheckpoints } from '../append/kept-checkpoints.js';
 import type { FoundLog } from '../append/log-writer.js';
-import { chain, type Gap, isGap, withWholeCopies } from '../chain.js';
+import { chain, type Gap, isGap } from '../chain.js';
 import { type BlockFrames, encodeFrame, hasRecords, RECORDS_AT, type StoredFrame } from '../frame.js';
-import { type Recovery, sequenceGap } from './recovery.js';
+import type { Recovery } from './recovery.js';
 
 /**
  * The log blocks that the kept checkpoints need, and the frames that a writer repeats in a new block. Frames before
@@ -16,7 +16,7 @@ export function keepLog(
   const { medium, history } = recovery;
   const { leadUp } = history;
   const read = leadUp ? history.logBlocks.with(0, leadUp) : history.logBlocks;
-  const frames = framesOf(withWholeCopies(chain(read, 0, 0), read, sequenceGap(medium.parameters) / 2));
+  const frames = framesOf(chain(read, medium.parameters));
   const needed = new Set([...frames.map((frame) => frame.block), ...withRecords(read)]);
   const oldest = Math.min(...[current, previous ?? current, ...elders].map(({ logSequence }) => logSequence));
   const firstReadWhole = current.logSequence + Number(!leadUp);

@@ -3,10 +3,11 @@ import type { Medium } from '../../media/medium.js';
 import type { TaggedMedium } from '../../media/tagged/medium.js';
 import type { StoredAnchor } from '../anchor.js';
 import type { KeptCheckpoint } from '../append/kept-checkpoints.js';
-import { chain, type Gap, isGap, withWholeCopies } from '../chain.js';
+import { chain, type Gap, isGap } from '../chain.js';
 import type { Checkpoint, Position, StoredCheckpoint } from '../checkpoint.js';
 import { type BlockFrames, frameLimit, readFrames, type StoredFrame } from '../frame.js';
 import type { Note } from '../notes.js';
+import { isOfLaterMount } from '../skip.js';
 
 /** A checkpoint and the log after it. */
 export interface History {
@@ -58,11 +59,7 @@ export async function readHistory(
     if (block.sequence < position.sequence) continue;
     logBlocks.push(await readFrames(medium, block, block.sequence === position.sequence ? position.page : 0));
   }
-  const links = withWholeCopies(
-    chain(logBlocks, position.serial, proven),
-    logBlocks,
-    sequenceGap(medium.parameters) / 2,
-  );
+  const links = chain(logBlocks, medium.parameters, position.serial, proven);
   const table = new Map(checkpoint.notes.map((note) => [note.physical, note]));
   let { nextSequence } = checkpoint;
   let nextSerial = Math.max(position.serial, proven);
@@ -87,15 +84,16 @@ export async function readHistory(
   };
 }
 
-/** Any other writer has skipped sequence numbers. The original's writer proves a copy only by a frame after that. */
+/** Only its own writer proves a checkpoint. The original's writer proves a copy only by a frame after that. */
 function proofOf(
   { checkpoint, blocks }: StoredCheckpoint,
   next: StoredFrame | Gap | undefined,
   region: Region,
 ): StoredFrame | undefined {
   if (!next || isGap(next)) return undefined;
-  const limit = checkpoint.nextSequence + sequenceGap(region) / 2;
-  return next.nextSequence > blocks[0].sequence && next.nextSequence < limit ? next : undefined;
+  return next.nextSequence > blocks[0].sequence && !isOfLaterMount(next, checkpoint, region)
+    ? next
+    : undefined;
 }
 
 async function leadUpTo(
@@ -109,12 +107,4 @@ async function leadUpTo(
   const { frames } = await readFrames(medium, open.block);
   // A torn frame after the checkpoint may read otherwise this time.
   return { ...open, frames: [...frames.filter(({ serial }) => serial < position.serial), ...open.frames] };
-}
-
-/**
- * A cut may hide blocks that were opened after the last frame. There can be no more of them than the
- * volume has blocks, so a mount that skips twice as many sequence numbers reuses none that a record can name.
- */
-export function sequenceGap({ blocks }: Region): number {
-  return 2 * blocks;
 }

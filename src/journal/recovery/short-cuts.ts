@@ -4,7 +4,8 @@ import type { ContestedClose } from '../append/contested-close.js';
 import type { ShortCuts } from '../append/short-cuts.js';
 import { isGap } from '../chain.js';
 import type { StoredFrame } from '../frame.js';
-import { type Recovery, sequenceGap } from './recovery.js';
+import { isOfLaterMount } from '../skip.js';
+import type { Recovery } from './recovery.js';
 
 // docs/format-journaled.md has the proofs, under "Short mounts".
 
@@ -64,10 +65,12 @@ function canWake({ medium }: Recovery, seal: StoredFrame): boolean {
 function isFirm({ medium, history, lastAnchor }: Recovery): boolean {
   if (!lastAnchor?.traits || history.nextSerial <= lastAnchor.proven) return false;
   if (lastAnchor.page < OPENING_COPIES) return true;
-  // Only a frame of its own writer proves it whole. A mount that did not see it has skipped sequence numbers.
-  const limit = lastAnchor.nextSequence + sequenceGap(medium.parameters) / 2;
+  // Only a frame of its own writer proves it whole.
   return history.links.some(
-    (link) => !isGap(link) && link.serial === lastAnchor.proven && link.nextSequence < limit,
+    (link) =>
+      !isGap(link) &&
+      link.serial === lastAnchor.proven &&
+      !isOfLaterMount(link, lastAnchor, medium.parameters),
   );
 }
 

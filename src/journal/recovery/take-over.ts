@@ -1,8 +1,9 @@
 import { bySequence } from '../../media/block.js';
 import type { FoundCheckpoints, KeptCheckpoint, KnownWholeTo } from '../append/kept-checkpoints.js';
 import { Journal } from '../journal.js';
+import { sequenceGap } from '../skip.js';
 import { keepLog } from './keep-log.js';
-import { type History, type Recovery, sequenceGap } from './recovery.js';
+import type { History, Recovery } from './recovery.js';
 import { findContestedClose, findShortCuts } from './short-cuts.js';
 
 /** Decides which of the blocks that a mount found the journal needs, and starts it there. It writes nothing. */

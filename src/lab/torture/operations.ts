@@ -1,5 +1,5 @@
 import { type Detail, SET_GROUP, SET_ID_AND_STICKY, SET_USER, TYPE_BITS } from '../../logfs/nodes.js';
-import type { Extra } from '../../logfs/records.js';
+import type { UnixExtra } from '../../logfs/records.js';
 import type { Files } from '../../volume/files.js';
 import type { FormatOptions } from '../../volume/format.js';
 import type { Volume } from '../../volume/volume.js';
@@ -17,7 +17,7 @@ export interface Operation {
   /** Set where a full volume is no reason to refuse it. */
   readonly mustFit?: boolean | 'if no block fails';
   /** A layout that does not hold this must refuse it. */
-  readonly needs?: Extra;
+  readonly needs?: UnixExtra;
   /** Set for a call that release 0.1.0 does not have, if `needs` does not say so. */
   readonly isNew?: boolean;
   /** The path that it removes, where no other name is left for that node. */

@@ -8,7 +8,7 @@ import type { ChipJobOptions, ChipStage } from './job.js';
 export type Progress = (stage: ChipStage, done: number, total: number) => Promise<void>;
 
 export function progressOf({ onProgress }: ChipJobOptions): Progress {
-  return async (...progress) => void (await onProgress?.(...progress));
+  return async (stage, done, total) => void (await onProgress?.(done, total, stage));
 }
 
 /** With two blocks under way, a serial link never waits for the host. */

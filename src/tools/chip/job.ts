@@ -24,7 +24,7 @@ export interface ChipJobOptions {
   /** Stops the job before its next call to the chip, with its reason. */
   readonly signal?: AbortSignal;
   /** Told of the bytes that are done in each stage, and awaited. */
-  readonly onProgress?: (stage: ChipStage, done: number, total: number) => unknown;
+  readonly onProgress?: (done: number, total: number, stage: ChipStage) => unknown;
   /** Told of what a person should know, such as data that is about to be erased. */
   readonly onWarning?: (warning: string) => void;
 }

@@ -1,7 +1,7 @@
 import { LogfsError } from '../../../hal/errors.js';
 import { SET_ID_AND_STICKY } from '../../logfs/nodes.js';
 import type { Rules } from '../../logfs/records.js';
-import { type JobOptions, Refusals } from './job.js';
+import { Refusals, type TreeJobOptions } from './job.js';
 import { KIND_NAMES, specialBitsOf } from './kinds.js';
 import type { SourceEntry, SourceNode, SourceTree } from './source-tree.js';
 
@@ -14,7 +14,7 @@ export interface AdaptedTree extends SourceTree {
 }
 
 /** Takes off what was not asked for. What was, and the layout cannot hold, is refused, and every such entry named. */
-export function adaptTree(tree: SourceTree, rules: Rules, options: JobOptions): AdaptedTree {
+export function adaptTree(tree: SourceTree, rules: Rules, options: TreeJobOptions): AdaptedTree {
   const holds = new Set(rules.holds);
   const refusals = new Refusals(options);
   const losses: LogfsError[] = [];

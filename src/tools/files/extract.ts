@@ -17,7 +17,7 @@ import { TYPE_MASK } from '../../logfs/nodes.js';
 import type { Files } from '../../volume/files.js';
 import { HostAttributes } from './host-attributes.js';
 import { HostOutput, inTheWay, isStream, obstacleOf, writeChunks } from './host-output.js';
-import { type JobOptions, Losses } from './job.js';
+import { Losses, type TreeJobOptions } from './job.js';
 import { KIND_NAMES, kindOf } from './kinds.js';
 import { directPath } from './paths.js';
 import {
@@ -35,7 +35,7 @@ import { walk } from './walk.js';
 const NOT_IN_A_NAME = sep === '/' ? /\// : /[\\/:]|^[. ]+$/;
 const ZEROS = Buffer.alloc(CHUNK_BYTES);
 
-export interface CopyOutOptions extends JobOptions {
+export interface CopyOutOptions extends TreeJobOptions {
   /** Also keeps owners, hard links, set-ID and sticky bits, and extended attributes. Some of that needs root. */
   readonly archive?: boolean;
   /** The file that holds the volume. It is never replaced. */

@@ -2,13 +2,13 @@ import { hasCode, LogfsError } from '../../../hal/errors.js';
 import { type FatSource, type FatSourceEntry, folderSource } from '../../fat/index.js';
 import type { Files } from '../../volume/files.js';
 import { scanHostTree } from './host-tree.js';
-import type { JobOptions } from './job.js';
+import type { TreeJobOptions } from './job.js';
 import { KIND_NAMES, kindOf } from './kinds.js';
 import { childPath } from './paths.js';
 import { CHUNK_BYTES, chunksOf, warnIfStale } from './reading.js';
 import { checkFollowed, deadEnd } from './source-tree.js';
 
-export interface FatSourceOptions extends Pick<JobOptions, 'onProblem'> {
+export interface FatSourceOptions extends Pick<TreeJobOptions, 'onProblem'> {
   /** Also follows links to folders. A link to a file always becomes a copy. */
   readonly dereference?: boolean;
   /** A file of this computer to leave out, such as the last build's output. */

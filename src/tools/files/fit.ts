@@ -11,7 +11,7 @@ import type { Files } from '../../volume/files.js';
 import { administrator } from '../../volume/mounted.js';
 import { namesOf } from '../../volume/paths.js';
 import { type AdaptedTree, adaptTree } from './adapt.js';
-import type { JobOptions } from './job.js';
+import type { TreeJobOptions } from './job.js';
 import { isDevice, KIND_NAMES } from './kinds.js';
 import { bytesOf, placeOf, type SourceEntry, type SourceNode, type SourceTree } from './source-tree.js';
 
@@ -23,7 +23,7 @@ export function checkTreeFits(
   files: Files,
   source: SourceTree,
   top: string,
-  options: JobOptions,
+  options: TreeJobOptions,
 ): AdaptedTree {
   const { store } = files.mounted;
   const { rules } = store.tree;

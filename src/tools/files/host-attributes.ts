@@ -4,20 +4,20 @@ import { PERMISSIONS, SET_ID_AND_STICKY } from '../../logfs/nodes.js';
 import type { Files } from '../../volume/files.js';
 import { Accounts } from '../accounts.js';
 import { type HostCalls, loadHostCalls } from './host-calls.js';
-import type { JobOptions, Losses } from './job.js';
+import type { Losses, TreeJobOptions } from './job.js';
 import { ALL_MODE_BITS, SET_ID_BITS, specialBitsOf } from './kinds.js';
 import { type Stored, xattrsOf } from './reading.js';
 
 /** Gives what has been made on this computer the attributes of its original in the volume. */
 export class HostAttributes {
   readonly #files: Files;
-  readonly #options: JobOptions & { readonly archive?: boolean };
+  readonly #options: TreeJobOptions & { readonly archive?: boolean };
   readonly #losses: Losses;
   #accounts?: Accounts;
   #calls?: HostCalls;
   #hasToldOfOwners = false;
 
-  constructor(files: Files, options: JobOptions & { readonly archive?: boolean }, losses: Losses) {
+  constructor(files: Files, options: TreeJobOptions & { readonly archive?: boolean }, losses: Losses) {
     this.#files = files;
     this.#options = options;
     this.#losses = losses;

@@ -1,7 +1,7 @@
 import { hasCode, LogfsError } from '../../../hal/errors.js';
 
 /** What every job on a whole tree takes. */
-export interface JobOptions {
+export interface TreeJobOptions {
   /** Stops the job between two steps, with its reason. */
   readonly signal?: AbortSignal;
   /** Told of the bytes of files that are done, and of all of them. */
@@ -31,10 +31,10 @@ export class SomeLost extends LogfsError {}
 
 /** Names each file that a job has to pass over, so that it can go on with the rest and fail at the end. */
 export class Losses {
-  readonly #options: JobOptions;
+  readonly #options: TreeJobOptions;
   #count = 0;
 
-  constructor(options: JobOptions) {
+  constructor(options: TreeJobOptions) {
     this.#options = options;
   }
 
@@ -57,10 +57,10 @@ export class Losses {
 
 /** Gathers all the reasons why a job cannot start, so that they can be mended at once. */
 export class Refusals {
-  readonly #options: JobOptions;
+  readonly #options: TreeJobOptions;
   #last?: Error;
 
-  constructor(options: JobOptions) {
+  constructor(options: TreeJobOptions) {
     this.#options = options;
   }
 

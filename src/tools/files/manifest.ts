@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Files } from '../../volume/files.js';
 import type { Volume } from '../../volume/volume.js';
-import { type JobOptions, Losses } from './job.js';
+import { Losses, type TreeJobOptions } from './job.js';
 import { ALL_MODE_BITS, isDevice, kindOf } from './kinds.js';
 import { chunksOf, HardLinks, hasOtherNames, pacing, type Stored, warnIfStale, xattrsOf } from './reading.js';
 import { walk } from './walk.js';
@@ -44,14 +44,18 @@ export interface Manifest {
 }
 
 /** All that a volume holds, in a form by which two can be compared. */
-export async function manifest(volume: Volume, options: JobOptions = {}): Promise<Manifest> {
+export async function manifest(volume: Volume, options: TreeJobOptions = {}): Promise<Manifest> {
   const losses = new Losses(options);
   const { blocks, size } = volume.boot;
   const sha256 = (await losses.attempt(() => hash(bootBlocksOf(volume)))) ?? null;
   return { boot: { blocks, size, sha256 }, entries: entriesOf(volume, options, losses) };
 }
 
-async function* entriesOf(files: Files, options: JobOptions, losses: Losses): AsyncGenerator<ManifestEntry> {
+async function* entriesOf(
+  files: Files,
+  options: TreeJobOptions,
+  losses: Losses,
+): AsyncGenerator<ManifestEntry> {
   const pace = await pacing(files, '/', options, 'read once');
   const links = new HardLinks<{ path: string; sha256?: string }>();
   for await (const entry of walk(files, '/', { order: 'bytes' })) {

@@ -4,7 +4,7 @@ import type { Files } from '../../volume/files.js';
 import { openFile } from '../../volume/open-file.js';
 import type { Stats } from '../../volume/stats.js';
 import { heeding } from '../heed.js';
-import type { JobOptions } from './job.js';
+import type { TreeJobOptions } from './job.js';
 import { walk } from './walk.js';
 
 export interface Stored {
@@ -21,7 +21,7 @@ export type BeforeStep = (bytes: number) => Promise<void>;
 export async function pacing(
   files: Files,
   path: string,
-  { signal, onProgress }: JobOptions,
+  { signal, onProgress }: TreeJobOptions,
   hardLinks: 'read once' | 'read again',
 ): Promise<BeforeStep> {
   const heed = heeding(signal);
@@ -90,6 +90,6 @@ export function hasOtherNames(stats: Stats): boolean {
   return stats.nlink > 1 && !stats.isDirectory();
 }
 
-export function warnIfStale({ onProblem }: JobOptions, { path, stats }: Stored): void {
+export function warnIfStale({ onProblem }: TreeJobOptions, { path, stats }: Stored): void {
   if (stats.mayBeStale) onProblem?.(pathError('EIO', path, 'may not be as it was last written'));
 }

@@ -1,7 +1,7 @@
 import { LogfsError } from '../../../hal/errors.js';
 import { tooDeep } from '../../logfs/entries.js';
 import { MAX_DEPTH, MAX_TIME } from '../../logfs/nodes.js';
-import { type JobOptions, Refusals } from './job.js';
+import { Refusals, type TreeJobOptions } from './job.js';
 import type { Kind } from './kinds.js';
 
 /** What is to be stored, apart from its name. Entries that share one are hard links. */
@@ -44,7 +44,7 @@ export interface SourceTree {
   close?(): void;
 }
 
-export interface SourceOptions extends JobOptions {
+export interface SourceOptions extends TreeJobOptions {
   /** Stores what symbolic links lead to. On a layout without them, it also makes copies of hard links. */
   readonly dereference?: boolean;
   /** Stands in for any later modification time. */

@@ -2,7 +2,7 @@ import { File } from '../../logfs/nodes.js';
 import type { Files } from '../../volume/files.js';
 import { type Heed, heeding } from '../heed.js';
 import { checkTreeFits, whatIsAt } from './fit.js';
-import type { JobOptions } from './job.js';
+import type { TreeJobOptions } from './job.js';
 import { lstatIfThere, placeForCopy } from './paths.js';
 import { CHUNK_BYTES } from './reading.js';
 import { bytesOf, placeOf, type SourceNode, type SourceTree } from './source-tree.js';
@@ -16,7 +16,7 @@ export async function storeTree(
   files: Files,
   source: SourceTree,
   path: string,
-  options: JobOptions,
+  options: TreeJobOptions,
 ): Promise<void> {
   const top = await placeForCopy(files, path, source.entries[0].node.kind === 'folder');
   const tree = checkTreeFits(files, source, top, options);

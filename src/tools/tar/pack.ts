@@ -7,13 +7,13 @@ import { pathError } from '../../logfs/errors.js';
 import type { Files } from '../../volume/files.js';
 import { Accounts, type Names } from '../accounts.js';
 import { HostOutput, isStream, writeChunks } from '../files/host-output.js';
-import type { JobOptions } from '../files/job.js';
+import type { TreeJobOptions } from '../files/job.js';
 import { ALL_MODE_BITS, isDevice, type Kind, kindOf } from '../files/kinds.js';
 import { chunksOf, HardLinks, pacing, type Stored, warnIfStale, xattrsOf } from '../files/reading.js';
 import { walk } from '../files/walk.js';
 import { BLOCK_BYTES, encodeRecords, NAMED_OWNERS, type PaxRecords, paddingAfter, xattrKey } from './pax.js';
 
-export interface PackTarOptions extends JobOptions {
+export interface PackTarOptions extends TreeJobOptions {
   readonly gzip?: boolean;
   /** @internal The caller is done with each chunk when it asks for the next. */
   readonly lendsChunks?: boolean;
@@ -59,7 +59,7 @@ export async function saveTar(
 }
 
 /** Each piece is valid until the next is asked for. */
-async function* piecesOf(files: Files, folder: string, options: JobOptions): AsyncGenerator<Buffer> {
+async function* piecesOf(files: Files, folder: string, options: TreeJobOptions): AsyncGenerator<Buffer> {
   const top = await files.realpath(folder);
   if (!(await files.stat(top)).isDirectory()) throw pathError('ENOTDIR', folder);
   const pace = await pacing(files, top, options, 'read once');

@@ -3,6 +3,7 @@ import { type File, fileOf } from '../../logfs/nodes.js';
 import type { LogRecord, WriteRecord } from '../../logfs/records.js';
 import type { Extent, Segment } from '../../logfs/segments.js';
 import type { Store } from '../../logfs/store.js';
+import { countFrom } from '../../util/count.js';
 import type { ByteRange } from './report.js';
 
 /** Hears a replay, and works out from the records that are left what the lost ones have spoiled. */
@@ -65,7 +66,7 @@ export class Doubts {
 
 export function pagesOf({ at, length }: { at: number; length: number }, pageSize: number): number[] {
   const first = Math.floor(at / pageSize);
-  return Array.from({ length: Math.ceil((at + length) / pageSize) - first }, (_, index) => first + index);
+  return countFrom(first, Math.ceil((at + length) / pageSize) - first);
 }
 
 /** A lost write leaves a hole. Lost writes cannot exceed the volume, so the largest holes beyond that are true. */

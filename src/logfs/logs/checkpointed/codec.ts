@@ -1,7 +1,7 @@
 import { ByteReader, ByteWriter, Malformed, utf8Length } from '../../../util/bytes.js';
 import { billedNameBytes, MAX_OWNER_BYTES, USUAL_OWNERS_BYTES } from '../../names.js';
 import { MAX_ID, MAX_TIME, MODE_BITS, ROOT_ID } from '../../nodes.js';
-import { EXTRAS, type LogRecord, type Rules, type WstatRecord } from '../../records.js';
+import type { LogRecord, Rules, WstatRecord } from '../../records.js';
 import type { Segment } from '../../segments.js';
 import { MAX_FEATURES } from './features.js';
 import { decodeDetail, decodeXattrs, encodeDetail, encodeXattrs, type Staged } from './values.js';
@@ -46,7 +46,14 @@ export function journaledRules(pageSize: number, volumeBytes: number): Rules {
   return {
     maxNameBytes: MAX_NAME_BYTES,
     maxFileSize: Math.max(2 ** 32 - 1, volumeBytes),
-    holds: EXTRAS,
+    holds: [
+      'symbolic links',
+      'hard links',
+      'special files',
+      'set-ID and sticky bits',
+      'extended attributes',
+      'change times',
+    ],
     movesAndCuts: true,
     masksModes: false,
     sharesPages: true,

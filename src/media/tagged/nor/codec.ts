@@ -9,6 +9,7 @@ import type { Codec, Tag } from '../tag.js';
 import { blockSeed, encodeHeader, HEADER_SIZE } from './header.js';
 
 const CRC_SIZE = 4;
+const BLANK_CRC = 0xffffffff;
 /** Before they are rounded up to the write unit. Frames and anchors have small pages, so that each wastes little. */
 const SMALL_PAGE = 32;
 const OTHER_PAGE = 256 + CRC_SIZE;
@@ -51,7 +52,7 @@ export class NorCodec implements Codec {
     const seed = blockSeed(tag);
     for (let index = 0, at = header; index < pages; index++, at += stride) {
       copyPage(data, index, size, raw, at);
-      raw.writeUInt32LE(pageCrc(raw, at, size, seed + page + index), at + size);
+      raw.writeUInt32LE(pageCrc(raw.subarray(at, at + size), seed + page + index), at + size);
     }
     const start = this.#headerSpan + page * stride - header;
     for (const [run, piece] of runsOver(this.#flash, physical, start, raw))
@@ -78,17 +79,20 @@ export class NorCodec implements Codec {
     await readBytes(this.#flash, physical, this.#headerSpan + page * stride, raw);
     const seed = blockSeed(tag);
     const states: PageState[] = [];
+    const { buffer, byteOffset } = raw;
     for (let index = 0, at = 0; at < raw.length; index++, at += stride) {
-      const good = pageCrc(raw, at, size, seed + page + index) === raw.readUInt32LE(at + size);
-      states.push(good ? 'good' : isErased(raw.subarray(at, at + stride)) ? 'blank' : 'bad');
-      raw.copy(into, index * size, at, at + size);
+      const content = new Uint8Array(buffer, byteOffset + at, size);
+      const stored = raw.readUInt32LE(at + size);
+      if (pageCrc(content, seed + page + index) === stored) states.push('good');
+      else states.push(stored === BLANK_CRC && isErased(content) ? 'blank' : 'bad');
+      into.set(content, index * size);
     }
     return { states, corrected: 0, nearLimit: false };
   }
 }
 
-function pageCrc(raw: Buffer, at: number, size: number, seed: number): number {
-  return crc32(new Uint8Array(raw.buffer, raw.byteOffset + at, size), seed >>> 0);
+function pageCrc(content: Uint8Array, seed: number): number {
+  return crc32(content, seed >>> 0);
 }
 
 export async function readBytes(

@@ -58,9 +58,10 @@ export function decodeHeader(header: Uint8Array): Tag | 'blank' | 'unreadable' {
   return isErased(bytes) ? 'blank' : 'unreadable';
 }
 
+const SEEDING = Buffer.allocUnsafeSlow(FIELDS.volume[1] + FIELDS.sequence[1]);
+
 /** Ties a page's CRC to one life of one block: the CRC of the volume and sequence numbers as stored. */
 export function blockSeed({ volume, sequence }: Tag): number {
-  const bytes = Buffer.alloc(FIELDS.volume[1] + FIELDS.sequence[1]);
-  bytes.writeUIntLE(sequence, bytes.writeUIntLE(volume, 0, FIELDS.volume[1]), FIELDS.sequence[1]);
-  return crc32(bytes);
+  SEEDING.writeUIntLE(sequence, SEEDING.writeUIntLE(volume, 0, FIELDS.volume[1]), FIELDS.sequence[1]);
+  return crc32(SEEDING);
 }
