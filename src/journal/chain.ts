@@ -1,6 +1,4 @@
-import type { Region } from '../media/block.js';
-import { type BlockFrames, hasRecords, type StoredFrame } from './frame.js';
-import { isOfLaterMount } from './skip.js';
+import type { BlockFrames, StoredFrame } from './frame.js';
 
 /** Frames that were written whole and cannot be read. */
 export interface Gap {
@@ -20,12 +18,7 @@ export function isGap(link: StoredFrame | Gap): link is Gap {
  * So a writer opens with two frames in a new block, and the first of them ends whatever came before. A
  * block with one frame may itself be such a torn attempt: it only fills a place that nothing else does.
  */
-export function chain(
-  blocks: readonly BlockFrames[],
-  region: Region,
-  from = 0,
-  proven = 0,
-): (StoredFrame | Gap)[] {
+export function chain(blocks: readonly BlockFrames[], from: number, proven: number): (StoredFrame | Gap)[] {
   const ordered: StoredFrame[] = [];
   const lone = new Map<number, StoredFrame>();
   for (const { frames } of blocks) {
@@ -50,30 +43,5 @@ export function chain(
     expected = frame.serial + 1;
   }
   if (expected < proven) links.push({});
-  return withWholeCopies(links, blocks, region);
-}
-
-/**
- * A mount copies the last frame, which may be torn, and then writes one of its own. If that fades once it has been
- * copied in its turn, the first copy looks like a torn attempt, though it is the only one that is known to be whole.
- * So it takes the original's place where the next frame is a later mount's.
- */
-function withWholeCopies(
-  links: readonly (StoredFrame | Gap)[],
-  blocks: readonly BlockFrames[],
-  region: Region,
-): (StoredFrame | Gap)[] {
-  const lone = blocks.flatMap(({ frames }) => (frames.length === 1 ? frames : []));
-  const mayBeTorn = new Set(blocks.map(({ frames }) => frames.at(-1)));
-  return links.map((link, index) => {
-    const next = links[index + 1];
-    if (isGap(link) || !mayBeTorn.has(link) || !hasRecords(link) || !next || isGap(next)) return link;
-    if (!isOfLaterMount(next, link, region)) return link;
-    const isCopy = ({ serial, records, block }: StoredFrame): boolean =>
-      serial === link.serial &&
-      block.sequence < next.nextSequence &&
-      Buffer.compare(records, link.records) === 0;
-    const copy = lone.findLast(isCopy);
-    return copy && copy.block.sequence > link.block.sequence ? copy : link;
-  });
+  return links;
 }

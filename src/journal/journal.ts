@@ -11,6 +11,7 @@ import { type FoundCheckpoints, KeptCheckpoints } from './append/kept-checkpoint
 import { type FoundLog, LogWriter, type Place } from './append/log-writer.js';
 import type { ShortCuts } from './append/short-cuts.js';
 import { hasRecords, RECORDS_AT, type StoredFrame } from './frame.js';
+import { framesAfter } from './opening.js';
 
 /** Where a journal begins: at what a mount found, or at the first checkpoint of a format. */
 export interface JournalStart {
@@ -143,7 +144,7 @@ export class Journal {
 
   /**
    * The first write of a mount, after which every later mount reads the log alike. The last unsettled frame changes
-   * the files `touched`. Gives the place that this frame now has.
+   * the files `touched`. Gives the place that the first now has: only that one can have records.
    */
   async resume(touched: readonly number[] | undefined): Promise<Place | undefined> {
     const { medium } = this;
@@ -258,12 +259,15 @@ export class Journal {
     }
     await medium.tidy();
     const copies = unsettled.map((frame) => frame.bytes);
+    const fresh = framesAfter(unsettled);
     // With no new anchor, it takes a new frame to record the sequence numbers that were skipped.
-    const places = await this.#log.write(planned.length > 0 ? [EMPTY_BATCH] : [], copies);
-    const repeatsWholeBlock = unsettled[0]?.offset === RECORDS_AT && !unsettled.some(hasRecords);
+    const batches = fresh.length === 0 && planned.length > 0 ? [EMPTY_BATCH] : fresh;
+    const [place] = await this.#log.write(batches, copies);
+    const repeatsWholeBlock =
+      unsettled[0]?.offset === RECORDS_AT && (unsettled.length > 1 || !hasRecords(unsettled[0]));
     if (repeatsWholeBlock) this.#log.unpin(unsettled[0].block);
     for (const block of spared) medium.release(block);
-    return places[unsettled.length - 1];
+    return place;
   }
 
   /** How many log blocks to plan for later mounts, on the guess that they will be as short as this one. */

@@ -310,3 +310,114 @@ test('a copy of a torn frame is kept, although the frame that proved it whole ha
   setBlock(flash, original, before);
   await expectState(flash, 'inline');
 });
+
+/** Cuts a mount just after the nth program with which it settles the log. */
+function cutSettling(flash: SimulatedFlash, programs: number) {
+  let left = programs;
+  return cutAfter(
+    flash,
+    ({ kind }) => kind === 'program' && --left === 0,
+    () => settled(flash),
+  );
+}
+
+async function checkpointed(flash: SimulatedFlash) {
+  const writer = await mount(flash);
+  await writer.writeFile('/other', 'x', { flush: true });
+  await writer.mounted.store.log.compact();
+  await writer.close();
+}
+
+test('no file comes to point at a torn copy of its frame, where a checkpoint comes and goes', async () => {
+  const { flash, volume } = await formatted(PAGED_NOR);
+  await volume.writeFile('/state', 'inline', { flush: true });
+  const checkpointReads = await tornCheckpoint(flash, volume);
+  checkpointReads('blank');
+  // The header and the copy.
+  const torn = await cutSettling(flash, 2);
+  checkpointReads('whole');
+  await settled(flash);
+  checkpointReads('blank');
+  await checkpointed(flash);
+  await expectState(fading(flash, torn)(flash), 'inline');
+});
+
+test('no file comes to point at a torn copy of its frame, where planned blocks are written out of order', async () => {
+  const { flash, volume } = await formatted(chip('2048+64x32x64'));
+  await volume.close();
+  await save(flash, 'inline');
+  const [first, second] = [await cutSettling(flash, 1), await cutSettling(flash, 1)];
+  const [tornCopy, fade] = [rawBlock(flash, second.block), fading(flash, second)];
+  for (const { block } of [first, second]) setBlock(flash, block, 0xff);
+  const next = await cutSettling(flash, 2);
+  expect(next).toMatchObject({ block: first.block, page: 1 });
+  setBlock(flash, second.block, tornCopy);
+  const fadeNext = fading(flash, next);
+  await settled(flash);
+
+  const later = fadeNext(flash);
+  await checkpointed(later);
+  await expectState(fade(later), 'inline');
+});
+
+test('a torn frame that a mount has written past stays, although an earlier try without it turns up', async () => {
+  const { flash, volume } = await formatted(PAGED_NOR);
+  await volume.writeFile('/older', 'inline', { flush: true });
+  await volume.writeFile('/state', 'torn', { flush: true });
+  const originalReads = flickering(flash, blocksIn(volume, 'log').at(-1) as number);
+  originalReads('blank');
+  const tryWithoutReads = flickering(flash, (await cutSettling(flash, 3)).block);
+  tryWithoutReads('blank');
+  originalReads('whole');
+  const tryWithReads = flickering(flash, (await cutSettling(flash, 3)).block);
+  await settled(flash);
+
+  originalReads('blank');
+  tryWithoutReads('whole');
+  tryWithReads('blank');
+  await expectState(flash, 'torn');
+});
+
+test('the original of a repeated pair is kept, if a mount that did not see the pair went on from there', async () => {
+  const { flash, volume } = await formatted(PAGED_NOR);
+  await volume.close();
+  const writer = await mount(flash);
+  await writer.writeFile('/state', 'old', { flush: true });
+  const [original] = blocksIn(writer, 'log').slice(-1);
+  const frameReads = flickering(flash, original);
+  frameReads('blank');
+  const pairReads = flickering(flash, (await cutSettling(flash, 3)).block);
+  pairReads('blank');
+  frameReads('whole');
+  await settled(flash);
+
+  frameReads('blank');
+  pairReads('whole');
+  eraseFree(flash, await settled(flash));
+  pairReads('blank');
+  await expectState(flash, 'old');
+});
+
+test('mounts that are each cut in an unfinished opening use up no blocks', async () => {
+  const { flash, volume } = await formatted(PAGED_NOR);
+  await volume.writeFile('/state', 'inline', { flush: true });
+  for (let mounts = 0; mounts < 40; mounts++) await cutSettling(flash, 3);
+  expect((await blocksInUse(flash, 'log')).length).toBeLessThanOrEqual(3);
+  await checkpointed(flash);
+  await expectState(flash, 'inline');
+});
+
+test('a block of marks is kept while the boot block that replaces it may be torn', async () => {
+  const { flash, volume } = await formatted(chip('2048+64x32x48'), { bootSize: 8 * 64 * 1024 });
+  await volume.boot.stage({ kernel: randomBytes(100) });
+  const index = (await volume.boot.survey()).blocks.findIndex(({ holds }) => holds === 'marks');
+  const content = randomBytes(volume.boot.blockSize);
+  const torn = await cutAfter(
+    flash,
+    (next) => next.kind === 'program' && next.page === 31,
+    () => volume.boot.write(content, index),
+  );
+  const fade = fading(flash, torn);
+  await save(flash, 'new');
+  expect(content.equals(await (await mount(fade(flash))).boot.read(index, 1))).toBe(true);
+});

@@ -25,6 +25,8 @@ export interface Batch {
   readonly seals?: boolean;
   /** How many blocks are to be ready for use after it. By default, `LEASE`. */
   readonly lease?: number;
+  /** By default, as many as fit. */
+  readonly mostNotes?: number;
 }
 
 export const EMPTY_BATCH: Batch = { records: new Uint8Array(0), touched: [] };
@@ -89,13 +91,13 @@ export class FrameMaker {
       ...changes.filter((note) => !isUrgent(note)),
     ];
     let told = 0;
-    const frames = batches.map(({ records, seals = false }, index) => {
+    const frames = batches.map(({ records, seals = false, mostNotes = waiting.length }, index) => {
       const touchedBefore = index === 0 ? this.#touchedLast : listable(batches[index - 1].touched);
       const limit = records.length > 0 ? this.#limit : EMPTY_FRAME_LIMIT;
       const room = limit - FRAME_OVERHEAD - encodeTouched(touchedBefore).length - records.length;
       const sure = (index === 0 && [urgent, named].find((notes) => this.#sizeOf(notes) <= room)) || [];
       const count = sure.length + Math.floor((room - this.#sizeOf(sure)) / NOTE_SIZE);
-      const notes = waiting.slice(told, told + count);
+      const notes = waiting.slice(told, told + Math.min(count, mostNotes));
       told += notes.length;
       return encodeFrame(
         {

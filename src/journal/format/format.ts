@@ -82,8 +82,10 @@ export async function formatJournaled(device: Device, tagging: Tagging, plan: Fo
   if (!ending) await fresh.begin();
   const standInBlocks = standIn?.medium.pool.inUse().map((block) => block.physical) ?? [];
   // The stand-in goes last, even from a block that had an old tag: until then it hides the rest of the old volume.
-  for (const physical of [...replaced.filter((block) => !standInBlocks.includes(block)), ...standInBlocks]) {
-    if (!contains(parameters, physical)) await eraseOutside(flash, physical);
+  for (const group of [replaced.filter((block) => !standInBlocks.includes(block)), standInBlocks]) {
+    const outside = group.filter((physical) => !contains(parameters, physical));
+    if (outside.length > 0) await flash.sync();
+    for (const physical of outside) await eraseOutside(flash, physical);
   }
   return fresh.openJournal();
 }

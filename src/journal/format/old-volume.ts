@@ -39,7 +39,20 @@ export async function readOldVolume(
   const isTaken = (physical: number): boolean =>
     pool.state(physical) === 'bad' || isNeeded(physical, tags, pool);
   if (blocksOf(pool.region).every(isTaken)) pool.set(leastMissed(recovery).physical, 'dirty');
-  return { pool, leadingBlocks: () => outdatedHeadsAndAnchors(recovery.medium, tags) };
+  return {
+    pool,
+    leadingBlocks: async () => [
+      ...hiddenAnchors(recovery.medium, tags),
+      ...(await outdatedHeadsAndAnchors(recovery.medium, tags)),
+    ],
+  };
+}
+
+/** Those of a volume before this one, which a format that was cut short has only hidden by its own first block. */
+function hiddenAnchors({ anchored, identity }: TaggedMedium, tags: Tags): number[] {
+  return tags.flatMap((tag, physical) =>
+    anchored && isTag(tag) && tag.kind === 'anchor' && tag.volume < identity.volume ? physical : [],
+  );
 }
 
 /**

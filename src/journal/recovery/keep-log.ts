@@ -1,8 +1,10 @@
-import { type Block, bySequence } from '../../media/block.js';
+import { type Block, bySequence, type Region } from '../../media/block.js';
 import type { FoundCheckpoints } from '../append/kept-checkpoints.js';
 import type { FoundLog } from '../append/log-writer.js';
 import { chain, type Gap, isGap } from '../chain.js';
 import { type BlockFrames, encodeFrame, hasRecords, RECORDS_AT, type StoredFrame } from '../frame.js';
+import type { Note } from '../notes.js';
+import { isUnfinishedOpening } from '../opening.js';
 import type { Recovery } from './recovery.js';
 
 /**
@@ -16,8 +18,9 @@ export function keepLog(
   const { medium, history } = recovery;
   const { leadUp } = history;
   const read = leadUp ? history.logBlocks.with(0, leadUp) : history.logBlocks;
-  const frames = framesOf(chain(read, medium.parameters));
-  const needed = new Set([...frames.map((frame) => frame.block), ...withRecords(read)]);
+  const frames = framesOf(chain(read, 0, 0));
+  const needed = new Set([...frames.map((frame) => frame.block), ...withRecords(read, medium.parameters)]);
+  for (const block of behindTornPairs(read, frames, needed, history.table)) needed.add(block);
   const oldest = Math.min(...[current, previous ?? current, ...elders].map(({ logSequence }) => logSequence));
   const firstReadWhole = current.logSequence + Number(!leadUp);
   const isUnread = ({ sequence }: Block): boolean => sequence >= oldest && sequence < firstReadWhole;
@@ -40,8 +43,8 @@ function framesOf(links: readonly (StoredFrame | Gap)[]): StoredFrame[] {
 }
 
 /**
- * The last frame, unless the checkpoint proves it whole. If its block holds just two and neither has records, it is
- * both. That block can then be freed, so mounts that are cut again and again use up no blocks.
+ * The last frame, unless the checkpoint proves it whole. If its block holds just two, and they are an unfinished opening
+ * or have no records, it is both. That block can then be freed, so mounts that are cut again and again use up no blocks.
  */
 function framesToRepeat(recovery: Recovery, frames: readonly StoredFrame[]): StoredFrame[] {
   const { checkpoint, nextSerial } = recovery.history;
@@ -51,6 +54,7 @@ function framesToRepeat(recovery: Recovery, frames: readonly StoredFrame[]): Sto
   const fillsBlock =
     first.block === last.block && first.offset === RECORDS_AT && first.serial === last.serial - 1;
   if (fillsBlock && !pair.some(hasRecords)) return pair;
+  if (fillsBlock && isUnfinishedOpening(pair, recovery.medium.parameters)) return pair;
   return last.serial >= checkpoint.position.serial ? [last] : [];
 }
 
@@ -72,14 +76,37 @@ function withFadedTwin({ medium, history }: Recovery, lastFrames: StoredFrame[])
 }
 
 /**
+ * The blocks that a repeated pair in the midst of the log was copied from. Its second frame may be torn: a mount that
+ * did not see it then went on from the original. That mount has noted the original as in use, if it had the room.
+ */
+function behindTornPairs(
+  logBlocks: readonly BlockFrames[],
+  chained: readonly StoredFrame[],
+  needed: ReadonlySet<Block>,
+  table: ReadonlyMap<number, Note>,
+): Block[] {
+  const inMidst = new Set(chained.slice(0, -1));
+  const replaced = logBlocks.filter(({ block, frames }) => frames.length > 1 && !needed.has(block));
+  return logBlocks.flatMap(({ block: copy, frames: [, second, third] }) => {
+    if (!second || third || !inMidst.has(second)) return [];
+    const originals = replaced.flatMap(({ block, frames }) =>
+      block.sequence < copy.sequence && frames.some(({ serial }) => serial === second.serial) ? block : [],
+    );
+    return originals.filter(
+      (block) => block === originals.at(-1) || table.get(block.physical)?.sequence === block.sequence,
+    );
+  });
+}
+
+/**
  * The log blocks at whose inline data a checkpoint may point, even if their frames have been written again.
  * A cut can leave a whole checkpoint that this mount does not see, and a later scan does.
  */
-function withRecords(logBlocks: readonly BlockFrames[]): Block[] {
+function withRecords(logBlocks: readonly BlockFrames[], region: Region): Block[] {
   const seen = new Set<number>();
   return logBlocks.flatMap(({ block, frames }) => {
     const isLoneCopy = frames.length === 1 && seen.has(frames[0].serial);
     for (const { serial } of frames) seen.add(serial);
-    return frames.some(hasRecords) && !isLoneCopy ? [block] : [];
+    return frames.some(hasRecords) && !isLoneCopy && !isUnfinishedOpening(frames, region) ? [block] : [];
   });
 }

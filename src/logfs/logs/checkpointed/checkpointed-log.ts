@@ -41,7 +41,7 @@ export class CheckpointedLog implements Log {
   readonly #buffer: Uint8Array;
   #used = 0;
   readonly #touched = new Set<number>();
-  /** The last frame, which `resume` writes again. It too is read from memory, since it may be torn. */
+  /** The records that `resume` writes again. They too are read from memory, since they may be torn. */
   #unsettled?: Segment;
   #touchedLast?: number[];
   #resumed = false;
@@ -265,7 +265,7 @@ export class CheckpointedLog implements Log {
       if (features !== 0) medium.extend();
     };
     const recordsOf = (frame: StoredFrame): LogRecord[] | undefined => {
-      const isUnsettled = frame === this.#journal.unsettled.at(-1);
+      const isUnsettled = frame === this.#journal.unsettled[0];
       const segment = isUnsettled ? segments.inMemory(frame.records) : segments.of(frame.block);
       if (isUnsettled) this.#unsettled = segment;
       const context = {

@@ -1,0 +1,36 @@
+// A mount opens its log block with a copy of the last frame, which may be torn. Files may then point at inline data in
+// that copy, so no later mount may lose sight of it. It would if it copied the next frame alone and that frame then
+// faded: the first copy would look like a torn attempt. So a copy with records is followed by two frames. The first
+// is bare, and is repeated only together with the copy. Once the second is begun, the first cannot fade.
+
+import type { Region } from '../media/block.js';
+import { type Batch, EMPTY_BATCH } from './append/frame-maker.js';
+import { hasRecords, RECORDS_AT, type StoredFrame } from './frame.js';
+import { isOfLaterMount } from './skip.js';
+
+/** The last has few notes, so that all three frames fit in the smallest block. */
+const AFTER_RECORDS: readonly Batch[] = [
+  { ...EMPTY_BATCH, mostNotes: 0 },
+  { ...EMPTY_BATCH, mostNotes: 24 },
+];
+
+/** The new frames that must follow the copies of `repeated`. */
+export function framesAfter(repeated: readonly StoredFrame[]): readonly Batch[] {
+  return repeated.some(hasRecords) ? AFTER_RECORDS.slice(repeated.length - 1) : [];
+}
+
+/**
+ * Whether a block's frames are a copy with records and the bare frame alone. Its writer got no further, so nothing points
+ * there. Release 0.1.0 went on after two frames, but its second always has notes.
+ */
+export function isUnfinishedOpening(frames: readonly StoredFrame[], region: Region): boolean {
+  const [copy, bare] = frames;
+  return (
+    frames.length === 2 &&
+    copy.offset === RECORDS_AT &&
+    hasRecords(copy) &&
+    !hasRecords(bare) &&
+    bare.notes.length === 0 &&
+    isOfLaterMount(bare, copy, region)
+  );
+}
