@@ -4,7 +4,7 @@ import type { Medium } from '../media/medium.js';
 import { nextGeneration } from '../media/small-page/spare.js';
 import { assert } from '../util/assert.js';
 import { countFrom } from '../util/count.js';
-import { decodeMarks, encodeMarks } from './marks.js';
+import { decodeMarks, encodeMarks, type Progress } from './marks.js';
 import { MarksBlock } from './marks-block.js';
 
 const GENERATIONS = [0, 1, 2, 3];
@@ -124,6 +124,16 @@ export class BootBlocks {
     return corrected ? this.#choose(index, corrected) : { content };
   }
 
+  /** Whether a copy would count, were it the only one. */
+  async isSound(copy: Block): Promise<boolean> {
+    const content = Buffer.allocUnsafe(this.blockSize);
+    const states = await this.medium.read(copy, 0, content);
+    return (
+      states.every((state) => state === 'good') ||
+      (states[0] === 'good' && this.#marksHeader(copy, content) !== undefined)
+    );
+  }
+
   #choose(index: number, copy: { content: Buffer; block: Block }): Examined {
     this.#chosen.set(index, copy);
     return { content: Buffer.from(copy.content), block: copy.block };
@@ -134,10 +144,14 @@ export class BootBlocks {
     return MarksBlock.read(this.medium, this.medium.newestCopyWins ? copies : copies.toReversed(), serial);
   }
 
-  async #marksIn({ label }: Block, content: Buffer): Promise<MarksBlock | undefined> {
+  async #marksIn(copy: Block, content: Buffer): Promise<MarksBlock | undefined> {
+    const header = this.#marksHeader(copy, content);
+    return header && this.readMarks(copy.label, header.serial);
+  }
+
+  #marksHeader({ label }: Block, content: Buffer): Progress | undefined {
     const { size, count } = this.medium.pages('boot');
-    const header = decodeMarks(content.subarray(0, size), label, count);
-    return header && this.readMarks(label, header.serial);
+    return decodeMarks(content.subarray(0, size), label, count);
   }
 }
 

@@ -74,10 +74,7 @@ export class BootWriter {
 
   async #soundCopies(copies: readonly Block[]): Promise<Block[]> {
     const sound: Block[] = [];
-    for (const copy of copies) {
-      const states = await this.#blocks.medium.read(copy, 0, new Uint8Array(this.#blocks.blockSize));
-      if (states.every((state) => state === 'good')) sound.push(copy);
-    }
+    for (const copy of copies) if (await this.#blocks.isSound(copy)) sound.push(copy);
     return sound;
   }
 
