@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
 import { format, mount } from '../../src/index.js';
+import { encodeSpare } from '../../src/media/small-page/spare.js';
 import { chip, formatted, randomBytes } from '../rigs/chips.js';
 import { snapshot } from '../rigs/tree.js';
 import { churn, populated } from '../rigs/volumes.js';
@@ -105,5 +106,91 @@ test('no block whose first page is torn, and looks blank, is programmed without 
       });
     }
     await churn(await mount(flash, options));
+  });
+});
+
+const TAG_AT = 512 + 4;
+const [LOG, FREE] = [0x06, 0xff];
+
+/** Switches the power off and on until a block's first page reads with this tag. Gives false if it never does. */
+async function powerOnUntil(flash, block, tag) {
+  const found = Buffer.alloc(1);
+  for (let tries = 0; tries < 30; tries++) {
+    flash.cutPower();
+    flash.powerOn();
+    await flash.read({ block, page: 0, pages: 1, column: TAG_AT, length: 1 }, found);
+    if (found[0] === tag) return true;
+  }
+  return false;
+}
+
+test.each([
+  ['log', LOG, 1],
+  ['data', 0x18, 2],
+])(
+  'a %s block whose torn first page looks blank is erased before anything is written',
+  async (_, tag, nth) => {
+    const { flash, volume } = await formatted(chip('512+16x16x64'));
+    await volume.writeFile('/kept', 'old');
+    await volume.close();
+    let [left, ghost] = [nth, -1];
+    const opensBlock = ({ kind, block, page }, copy) => {
+      ghost = block;
+      return kind === 'program' && page === 0 && copy.peek(block, 0)[512 + 6] !== 0xff && --left === 0;
+    };
+    const cut = await torn(flash, 1, 'fickle', opensBlock, async (copy) =>
+      (await mount(copy)).writeFile('/a', Buffer.alloc(512, 'A'), { flush: true }),
+    );
+    expect([await powerOnUntil(cut, ghost, tag), await powerOnUntil(cut, ghost, FREE)]).toEqual([true, true]);
+    const erases = cut.eraseCounts[ghost];
+    await (await mount(cut)).mounted.store.medium.tidy();
+    expect(cut.eraseCounts[ghost]).toBe(erases + 1);
+  },
+);
+
+test('a sweep with no room for its note loses nothing to an erase that comes and goes', async () => {
+  const { flash, volume } = await formatted(chip('512+16x16x128'), { clock: () => 0 });
+  // These fill their pages to within a few bytes.
+  for (let index = 0; index < 450; index++) await volume.mkdir(`/${String(index).padStart(24, 'x')}`);
+  await volume.sweep();
+  await volume.close();
+  let [swept, sweeper] = [-1, undefined];
+  const erasesSecondPlace = ({ kind, block }, copy) => {
+    const page = Buffer.from(copy.peek(block, 0));
+    swept = block;
+    const isSweeping = sweeper.mounted.device.monitor.activities.includes('sweep');
+    return kind === 'erase' && isSweeping && page[TAG_AT] === LOG && page.readUInt32BE(512) >>> 10 === 1;
+  };
+  const cut = await torn(flash, 1, 'fickle', erasesSecondPlace, async (copy) => {
+    sweeper = await mount(copy, { clock: () => 0 });
+    await sweeper.sweep();
+  });
+  expect(await powerOnUntil(cut, swept, LOG)).toBe(true);
+  await (await mount(cut)).mounted.store.medium.tidy();
+  expect(await powerOnUntil(cut, swept, FREE)).toBe(true);
+  expect(await (await mount(cut)).readdir('/')).toHaveLength(450);
+});
+
+test('a half-erased block whose first page has come to name another place in the log is no damage', async () => {
+  const { flash, tree } = await populated(TINY, {}, {}, 1000);
+  const { pool } = (await mount(flash)).mounted.store.medium;
+  const [free] = pool.inState('erased');
+  for (let page = 0; page < 8; page++) {
+    flash.poke(free, page, 0, randomBytes(512, page));
+    flash.poke(free, page, 512, encodeSpare('log', page === 0 ? 8 * 16 : 1 + page, 1));
+  }
+  expect(await snapshot(await mount(flash))).toEqual(tree);
+});
+
+test('a format goes on unasked after cuts have torn the first block of the chip in earlier tries', async () => {
+  const { flash } = await populated(TINY, {}, {}, 20_000);
+  const reformat = (copy) => format(copy, { force: true });
+  await forSeeds(10, async (seed) => {
+    let cut = flash;
+    for (const kind of ['erase', 'program']) {
+      const isFirstBlock = (next) => next.kind === kind && next.block === 0;
+      cut = await torn(cut, seed, 'partial', isFirstBlock, reformat);
+    }
+    expect(await (await reformat(cut)).info()).toMatchObject({ firstBlock: 0, blocks: 28 });
   });
 });

@@ -64,9 +64,9 @@ export class Damage {
 
   /** On a copy of a mounted volume: the confirmed release boots although block 0 is lost. */
   async checkEnvironment(work: BootWork): Promise<void> {
-    const { volume, flash: original } = this.#session;
+    const { volume, mayLackVolume, flash: original } = this.#session;
     const block = volume?.boot.map()[0].block ?? undefined;
-    if (block === undefined || !work.checkWithoutFirst) return;
+    if (block === undefined || mayLackVolume || !work.checkWithoutFirst) return;
     const flash = original.clone();
     this.#ruin(flash, block, 0, RUINOUS_FLIPS);
     await work.checkWithoutFirst(await openBootReader(flash));

@@ -47,6 +47,11 @@ export class Session {
     return { clock: () => this.now * 1000, wearSpread: this.#wearSpread, monitor: this.monitor };
   }
 
+  /** After a cut in a format's first write, each look at the chip may find the old volume or none. */
+  get mayLackVolume(): boolean {
+    return this.#allowed.some(({ state }) => !state);
+  }
+
   /** Lets a mount find these states too. */
   allow(steps: readonly Step[]): void {
     this.#allowed.push(...steps);
@@ -135,7 +140,7 @@ export class Session {
     const before = flash.counts;
     const { volume, found } = await this.#look({ readOnly: true });
     await volume?.close();
-    if (found && this.#allowed.every(({ state }) => state)) {
+    if (found && !this.mayLackVolume) {
       const boot = await this.#readBoot(await openBootReader(flash));
       if (
         !this.#allowed.some(({ state }) => state?.boot.every((value, index) => value.equals(boot[index])))

@@ -203,7 +203,8 @@ class Trial {
     await this.#compare();
     if (this.#random.chance(INSPECTION_CHANCE)) await session.inspect();
     await session.recover();
-    if (session.volume && this.#random.chance(AUDIT_CHANCE)) await session.audit(this.#plan.torn);
+    if (session.volume && this.#random.chance(AUDIT_CHANCE) && !session.mayLackVolume)
+      await session.audit(this.#plan.torn);
     if (this.#random.chance(LOST_ENVIRONMENT_CHANCE))
       await this.#damage.checkEnvironment(this.#workload.boot);
   }

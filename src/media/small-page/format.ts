@@ -33,9 +33,14 @@ export async function formatSmallPage(device: Device, plan: FormatPlan): Promise
   );
   const outlying = findOutlying(ended, ends, parameters);
   const good = blocks.filter((physical) => !bad.has(physical));
-  for (const site of ended) {
-    const free = good.filter((physical) => contains(site, physical) && ends[physical].first.tag === 'free');
-    await bury(medium, free);
+  const free = good.filter((physical) => ends[physical].first.tag === 'free');
+  // Remains get a tombstone too: if this format tears their first block, nothing else shows where they begin.
+  const hasRemains = ended.length === 0 && good.some((physical) => hasMagic(ends[physical]));
+  for (const region of hasRemains ? [parameters] : ended) {
+    await bury(
+      medium,
+      free.filter((physical) => contains(region, physical)),
+    );
   }
   const isBoot = (block: Ends): boolean => block.first.tag === 'boot' && !looksLikeTombstone(block);
   const boot = new Set(good.filter((physical) => isBoot(ends[physical])));
@@ -67,11 +72,12 @@ export async function formatSmallPage(device: Device, plan: FormatPlan): Promise
  * volume whose edge a cut has left erased no longer shows where it lies.
  */
 async function bury(medium: SmallPageMedium, free: readonly number[]): Promise<number | undefined> {
-  const { flash, pool } = medium;
+  const { flash, pool, parameters } = medium;
   for (const physical of [...free.slice(0, -1).reverse(), ...free.slice(-1)]) {
     if (pool.state(physical) === 'dirty') await medium.formatBlock(physical, true);
     if (pool.state(physical) !== 'erased') continue;
-    if (await setTombstone(flash, physical, pool.eraseCount(physical))) return physical;
+    if (await setTombstone(flash, physical, physical - parameters.firstBlock, pool.eraseCount(physical)))
+      return physical;
     medium.discardLeftover(physical, 'mark');
     await medium.tidy();
   }

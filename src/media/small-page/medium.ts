@@ -33,6 +33,7 @@ import {
   type SpareTag,
   TAGS,
 } from './spare.js';
+import { readUsedSpares } from './survey.js';
 
 /** One log page names fewer blocks than this, so fewer are ever written between two syncs. */
 const BLOCKS_IN_DOUBT = 20;
@@ -57,8 +58,10 @@ export class SmallPageMedium extends Medium {
   readonly #erasedByThisMount = new Set<number>();
   #tombstone?: { physical: number; marksEndsOnly?: boolean };
   #nextInLine?: number[];
-  /** Blocks that were picked out of their turn. */
-  readonly #outOfTurn = new WeakSet<Block>();
+  /** Blocks that were taken to be programmed, and whether the next mount will find them next in line. */
+  readonly #taken = new WeakMap<Block, 'in turn' | 'out of turn'>();
+  /** Blocks that were erased for use, and whose last page waits for its mark. */
+  readonly #halfMarked = new Set<number>();
   #hasTakenUnused = false;
   #blankInARow = 0;
   #nextLabel = 0;
@@ -99,6 +102,12 @@ export class SmallPageMedium extends Medium {
     }
     this.#nextInLine = [];
     await super.tidy();
+  }
+
+  /** Whether most of its pages have its path. A torn erase can turn that of the first into any other. */
+  async confirmsPath(block: Block): Promise<boolean> {
+    const used = await readUsedSpares(this.flash, block.physical);
+    return 2 * used.filter(({ path }) => path === pathOf(block)).length > used.length;
   }
 
   /** A free block carries its erase count. */
@@ -143,7 +152,7 @@ export class SmallPageMedium extends Medium {
     const sequence = replaces ? nextGeneration(replaces.sequence) : 0;
     const block = { kind, label: kind === 'data' ? this.#freeLabel() : label, sequence, physical };
     // Other blocks may be taken between a boot block and its first page.
-    if (kind === 'boot' || placement === 'most worn') this.#outOfTurn.add(block);
+    this.#taken.set(block, kind === 'boot' || placement === 'most worn' ? 'out of turn' : 'in turn');
     return block;
   }
 
@@ -153,7 +162,11 @@ export class SmallPageMedium extends Medium {
    */
   protected async inspect(block: Block): Promise<Condition> {
     if (!block.clean) return 'needs an erase';
-    if (this.#erasedByThisMount.has(block.physical)) return 'blank';
+    const isOutOfTurn = this.#taken.get(block) === 'out of turn';
+    // A torn first page that shows only at a later mount is harmless in a boot block, which counts by its last.
+    if (this.#erasedByThisMount.has(block.physical) && (!isOutOfTurn || block.kind === 'boot'))
+      return 'blank';
+    if (isOutOfTurn) return 'needs an erase';
     if (await this.#mayHideTornPage(block)) return 'needs an erase';
     if (this.#blankInARow >= BLOCKS_IN_DOUBT) return 'blank';
     const raw = this.#scratch.get(this.pages().count * RAW_SIZE);
@@ -175,7 +188,10 @@ export class SmallPageMedium extends Medium {
     this.#forgetLabel(physical);
     this.#erasedByThisMount.add(physical);
     await this.#markFree(physical, 0, 1);
-    await this.#markFree(physical, this.pages().count - 1, 1);
+    // The erase has cost the block its place in the line. So it must not look free while its first page may be torn.
+    const owner = this.pool.owner(physical);
+    if (owner && this.#taken.has(owner)) this.#halfMarked.add(physical);
+    else await this.#markLastPage(physical);
   }
 
   protected async markBad(physical: number): Promise<void> {
@@ -190,7 +206,7 @@ export class SmallPageMedium extends Medium {
     this.#forgetLabel(physical);
   }
 
-  protected encode(block: Block, page: number, data: Uint8Array): Promise<void> {
+  protected async encode(block: Block, page: number, data: Uint8Array): Promise<void> {
     const { physical } = block;
     const pages = Math.ceil(data.length / PAGE_SIZE);
     const raw = this.#scratch.get(pages * RAW_SIZE);
@@ -205,7 +221,10 @@ export class SmallPageMedium extends Medium {
       smartMediaEcc(raw, at, raw, at + PAGE_SIZE + SPARE.firstEcc);
       smartMediaEcc(raw, at + HALF_PAGE, raw, at + PAGE_SIZE + SPARE.secondEcc);
     }
-    return this.flash.program(wholePages(this.flash.geometry, physical, page, pages), raw);
+    await this.flash.program(wholePages(this.flash.geometry, physical, page, pages), raw);
+    // A last page that is programmed gets its mark with its tag, and that of a boot block always is.
+    if (block.kind === 'boot' || page + pages === this.pages().count) this.#halfMarked.delete(physical);
+    else if (this.#halfMarked.has(physical)) await this.#markLastPage(physical);
   }
 
   /** Blank data and a mark's zeros both have the ECC FF FF FF, so the block stays whole to any reader. */
@@ -250,11 +269,15 @@ export class SmallPageMedium extends Medium {
    * those only the first can have a torn page that looks blank. Any other that this mount did not erase can.
    */
   async #mayHideTornPage(block: Block): Promise<boolean> {
-    if (this.#outOfTurn.has(block)) return true;
     if (decodeSpare(await readSpare(this.flash, block.physical, 1)).eraseCount === undefined) return true;
     const isFirst = !this.#hasTakenUnused;
     this.#hasTakenUnused = true;
     return isFirst;
+  }
+
+  #markLastPage(physical: number): Promise<void> {
+    this.#halfMarked.delete(physical);
+    return this.#markFree(physical, this.pages().count - 1, 1);
   }
 
   #markFree(block: number, page: number, pages: number): Promise<void> {

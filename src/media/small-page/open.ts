@@ -1,12 +1,11 @@
-import { type Block, blocksOf } from '../block.js';
+import { type Block, blocksOf, type PageState } from '../block.js';
 import { cutShort, noVolume } from '../errors.js';
 import type { Device, OpenOptions } from '../medium.js';
-import { readSpare } from '../raw.js';
-import { chooseSite } from '../site.js';
+import { best, chooseSite } from '../site.js';
 import { SmallPageMedium } from './medium.js';
 import { findSmallPageSites } from './sites.js';
-import { decodeSpare, NO_PATH, nextGeneration, SPARE_SIZE, type Spare } from './spare.js';
-import { type Ends, isMarkedBad, missingBootBlock, survey } from './survey.js';
+import { NO_PATH, nextGeneration, type Spare } from './spare.js';
+import { type Ends, isMarkedBad, isUnused, missingBootBlock, readUsedSpares, survey } from './survey.js';
 import { isTombstone } from './tombstone.js';
 
 /** The layout paper's initialisation. It writes nothing: what is to be erased waits for `tidy`. */
@@ -73,21 +72,22 @@ export function olderFirst(a: Block, b: Block): number {
 }
 
 /**
- * Keeps the older of the copies of one block, unless it has more bad pages. Two of the same age are no copies:
- * one is a block whose first page a cut tore, and which looked free when the other took its label.
+ * Keeps the copy of a block with the fewest bad pages, then the most good ones, and then the older. One with few good
+ * pages may be no copy at all, but a block whose first page a cut has torn.
  */
 async function settleDuplicates(medium: SmallPageMedium, copies: Block[]): Promise<Block> {
   if (copies.length === 1) return copies[0];
   const content = new Uint8Array(medium.capacity('data'));
-  let best = { block: copies[0], badPages: Number.POSITIVE_INFINITY };
+  const read: { block: Block; states: PageState[] }[] = [];
+  for (const block of copies.sort(olderFirst))
+    read.push({ block, states: await medium.read(block, 0, content) });
+  const count = (wanted: PageState, { states }: (typeof read)[number]): number =>
+    states.filter((state) => state === wanted).length;
   const areRivals = copies.every(({ sequence }) => sequence === copies[0].sequence);
-  for (const block of copies.sort(olderFirst)) {
-    const states = await medium.read(block, 0, content);
-    const badPages = states.filter((state) => (areRivals ? state !== 'good' : state === 'bad')).length;
-    if (badPages < best.badPages) best = { block, badPages };
-  }
-  for (const block of copies) if (block !== best.block) medium.discard(block);
-  return best.block;
+  const soundest = areRivals ? read : best(read, (copy) => -count('bad', copy));
+  const [kept] = best(soundest, (copy) => count('good', copy));
+  for (const block of copies) if (block !== kept.block) medium.discard(block);
+  return kept.block;
 }
 
 async function classify(
@@ -120,17 +120,9 @@ async function classify(
   return { kind: tag, label, sequence: path & 3, physical };
 }
 
-function isUnused(spare: Spare): boolean {
-  return spare.tag === 'free' && spare.path === NO_PATH;
-}
-
 /** Hamming(31,26) turns two flips into a wrong value, so the block's other pages have their say. */
 async function vote(medium: SmallPageMedium, physical: number): Promise<Pick<Spare, 'tag' | 'path'>> {
-  const pages = medium.pages().count;
-  const bytes = await readSpare(medium.flash, physical, 0, { pages });
-  const used = Array.from({ length: pages }, (_, page) => decodeSpare(bytes, page * SPARE_SIZE)).filter(
-    (spare) => !isUnused(spare),
-  );
+  const used = await readUsedSpares(medium.flash, physical);
   const votesFor = ({ tag, path }: Spare): number =>
     used.reduce(
       (sum, spare) =>

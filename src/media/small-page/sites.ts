@@ -6,6 +6,7 @@ import { best, type Site } from '../site.js';
 import { type Copy, findCopies } from './copies.js';
 import { RAW_SIZE } from './spare.js';
 import { type Ends, hasMagic, isMarkedBad, isSane } from './survey.js';
+import { wasFormattingFromStart } from './tombstone.js';
 
 // Nothing on this layout names a block by its place. But every good block of a volume carries the magic, used or
 // free, so a volume shows as a stretch of such blocks around its boot blocks.
@@ -22,7 +23,7 @@ const FRAYED_END = 3;
 export async function findSmallPageSites(flash: Flash, ends: readonly Ends[]): Promise<SmallPageSite[]> {
   const copies = await findCopies(flash, ends);
   const chip = new Stretches(flash, ends);
-  if (copies.length === 0) return remainsOn(chip);
+  if (copies.length === 0) return (await wasFormattingFromStart(flash, ends)) ? [] : remainsOn(chip);
   const sites: SmallPageSite[] = [];
   for (const copy of copies) {
     const site = await place(chip, copy, copies);

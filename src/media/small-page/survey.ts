@@ -1,8 +1,9 @@
 import { LogfsError } from '../../../hal/errors.js';
 import type { Flash } from '../../../hal/flash.js';
+import { countFrom } from '../../util/count.js';
 import { blocksOf, type Parameters } from '../block.js';
 import { mapOverlapped, readSpare } from '../raw.js';
-import { decodeSpare, PARAMETER_PAGES, SPARE_SIZE, type Spare } from './spare.js';
+import { decodeSpare, NO_PATH, PARAMETER_PAGES, SPARE_SIZE, type Spare } from './spare.js';
 
 /** The spare areas of a block's first and last page. */
 export interface Ends {
@@ -23,6 +24,19 @@ export function survey(flash: Flash): Promise<Ends[]> {
     ]);
     return { first: decodeSpare(first), last: decodeSpare(last) };
   });
+}
+
+export function isUnused(spare: Spare): boolean {
+  return spare.tag === 'free' && spare.path === NO_PATH;
+}
+
+/** Those of a block's pages that have been programmed. */
+export async function readUsedSpares(flash: Flash, physical: number): Promise<Spare[]> {
+  const pages = flash.geometry.pagesPerBlock;
+  const bytes = await readSpare(flash, physical, 0, { pages });
+  return countFrom(0, pages)
+    .map((page) => decodeSpare(bytes, page * SPARE_SIZE))
+    .filter((spare) => !isUnused(spare));
 }
 
 export function isMarkedBad({ first, last }: Ends): boolean {

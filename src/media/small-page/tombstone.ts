@@ -10,6 +10,7 @@ import { type Ends, isMarkedBad } from './survey.js';
 
 /** No boot block has this path, and it is far from all ones, which a torn page tends to. */
 const TOMBSTONE = 0x2aaaaaa;
+const DISTANCE_PAGE = 2;
 
 const says = ({ tag, path }: Spare): boolean => tag === 'boot' && path === TOMBSTONE;
 
@@ -25,11 +26,26 @@ export async function isTombstone(flash: Flash, physical: number, ends: Ends): P
   return looksLikeTombstone(ends) && says(decodeSpare(await readSpare(flash, physical, 1)));
 }
 
-/** In a block that was just erased. Gives false if the block fails. */
-export async function setTombstone(flash: Flash, block: number, eraseCount: number): Promise<boolean> {
-  const spare = encodeSpare('boot', TOMBSTONE, eraseCount);
+/** Whether a format from the chip's first block was under way, so that whatever is there now is its own doing. */
+export async function wasFormattingFromStart(flash: Flash, chip: readonly Ends[]): Promise<boolean> {
+  for (const [physical, ends] of chip.entries()) {
+    if (!(await isTombstone(flash, physical, ends))) continue;
+    const { tag, path, corrected } = decodeSpare(await readSpare(flash, physical, DISTANCE_PAGE));
+    if (tag === 'boot' && path === physical && corrected === 0) return true;
+  }
+  return false;
+}
+
+/** In a block that was just erased, `distance` from the new volume's first. Gives false if the block fails. */
+export async function setTombstone(
+  flash: Flash,
+  block: number,
+  distance: number,
+  eraseCount: number,
+): Promise<boolean> {
   try {
-    for (const page of [0, 1]) {
+    for (let page = 0; page <= DISTANCE_PAGE; page++) {
+      const spare = encodeSpare('boot', page === DISTANCE_PAGE ? distance : TOMBSTONE, eraseCount);
       await flash.program({ block, page, pages: 1, column: PAGE_SIZE, length: SPARE_SIZE }, spare);
       await flash.sync();
     }

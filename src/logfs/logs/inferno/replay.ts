@@ -95,7 +95,7 @@ export async function replay(
 
 /** Sorts the log blocks into generations, and discards those that a cut has made redundant. */
 async function findGenerations(
-  state: LogState,
+  state: LogState & { readonly medium: SmallPageMedium },
   addresses: Addresses,
   findings: Findings,
 ): Promise<{ older: LogBlock[]; newer: LogBlock[]; spares: Block[] }> {
@@ -112,8 +112,9 @@ async function findGenerations(
       read.push(await readLogBlock(state, block, (address, length) => addresses.locate(address, length)));
     }
     const best = read.reduce((a, b) => (soundPages(b) > soundPages(a) ? b : a));
-    // A block whose only page is torn was never part of the log.
-    const isFalseStart = soundPages(best) === 0 && best.pages.length <= 1;
+    // A block whose only page is torn was never part of the log, nor one that owes its label to a torn erase.
+    const isFalseStart =
+      soundPages(best) === 0 && (best.pages.length <= 1 || !(await medium.confirmsPath(best.block)));
     findings.tornEnd ||= isFalseStart;
     for (const copy of read) {
       if (isFalseStart || soundPages(copy) < Math.max(1, soundPages(best) - 1)) {
@@ -130,15 +131,9 @@ async function findGenerations(
   if (present.length > Number(older.length > 0) + Number(newer.length > 0)) {
     throw new Malformed('its log has generations that do not follow each other');
   }
-  // Whatever a cut has left of the blocks that a note calls swept, they are not needed. The note's page may be
+  // Whatever a cut has left of the blocks that are swept, they are not needed. The page that shows this may be
   // torn, though, so they are erased only once that has been copied.
-  const swept = newer.reduce((most, logBlock) => Math.max(most, logBlock.swept), 0);
-  while (
-    older.length > 0 &&
-    placeOf(older[0]) * medium.pages('log').count < swept &&
-    pagesUpTo(older[0]) <= swept
-  )
-    spares.push((older.shift() as LogBlock).block);
+  while (older.length > 0 && isSwept(older[0], newer)) spares.push((older.shift() as LogBlock).block);
   // Even without a note, the oldest block is erased only once its records are safe. So if it is half erased, it can go.
   if (newer.length > 0 && older.length > 0 && isHalfErased(older[0], older.length === 1))
     drop((older.shift() as LogBlock).block);
@@ -150,6 +145,18 @@ async function findGenerations(
     drop((newer.pop() as LogBlock).block);
   }
   return { older, newer, spares };
+}
+
+/**
+ * A note finds no room only where the newer generation is as long as what it stands for. That shows as much as a note:
+ * our sweep makes nothing longer, so its first pages stand for at least as many of the older.
+ */
+function isSwept(old: LogBlock, newer: readonly LogBlock[]): boolean {
+  const start = placeOf(old) * (old.content.length / PAGE_SIZE);
+  const noted = newer.reduce((most, logBlock) => Math.max(most, logBlock.swept), 0);
+  if (start < noted && pagesUpTo(old) <= noted) return true;
+  const last = newer.at(-1);
+  return last !== undefined && newer.every(({ ours }) => ours) && start + old.pages.length <= pagesUpTo(last);
 }
 
 function isHalfErased(logBlock: LogBlock, isLast: boolean): boolean {
