@@ -29,10 +29,14 @@ export class BootWriter {
     try {
       await medium.monitor.during('boot', async () => {
         const request = { kind: 'boot', label: index, replaces: old.at(-1), placement } as const;
-        const fresh = await medium.takeAndFill(request, async (block) => {
+        const fill = async (block: Block): Promise<void> => {
           await this.#announce();
           await (marks ? this.#fillWithMarks(block, whole, marks) : this.#fill(block, whole));
-        });
+        };
+        // A failed program may read well, and a bootloader knows of no note. So that copy stays until one outranks it.
+        const keepFailed = (block: Block): void =>
+          this.#blocks.replaceCopies(index, [block, ...this.#blocks.copiesOf(index)]);
+        const fresh = await medium.takeAndFill(request, fill, medium.newestCopyWins ? keepFailed : undefined);
         await this.#keepOnly(index, [fresh]);
       });
     } finally {
@@ -49,7 +53,8 @@ export class BootWriter {
 
   /**
    * Leaves one copy of each block, so that every later reader finds what this one did. Of two that read
-   * well, one may do so only this once, after a torn program or erase. Then the content is written afresh.
+   * well, one may do so only this once, after a torn program or erase. One that is newer may read well the next time,
+   * even if its erase is tried. In both cases the content is written afresh.
    */
   async settle(): Promise<void> {
     const { medium, count } = this.#blocks;
@@ -60,7 +65,11 @@ export class BootWriter {
       if (!block) continue;
       const passedOver = medium.newestCopyWins ? copies.indexOf(block) : 0;
       const rivals = copies.slice(passedOver).filter((copy) => copy !== block && !marks?.holds(copy));
-      const needed = [...(marks ? neededCopies(marks) : [block]), ...(await this.#soundCopies(rivals))];
+      const needed = [
+        ...(marks ? neededCopies(marks) : [block]),
+        ...(await this.#soundCopies(rivals)),
+        ...(await this.#oldestThatMayBeWhole(copies.slice(0, passedOver))),
+      ];
       // The others go first, or cut after cut would use up the free blocks.
       await this.#keepOnly(
         index,
@@ -76,6 +85,16 @@ export class BootWriter {
     const sound: Block[] = [];
     for (const copy of copies) if (await this.#blocks.isSound(copy)) sound.push(copy);
     return sound;
+  }
+
+  /** One is enough: while it is there, every mount tries to outrank them all. */
+  async #oldestThatMayBeWhole(newestFirst: readonly Block[]): Promise<Block[]> {
+    const { medium, blockSize } = this.#blocks;
+    for (const copy of newestFirst.toReversed()) {
+      const states = await medium.read(copy, 0, new Uint8Array(blockSize));
+      if (states.slice(0, -1).every((state) => state === 'good')) return [copy];
+    }
+    return [];
   }
 
   async #fill(block: Block, whole: Buffer): Promise<void> {
@@ -109,9 +128,11 @@ export class BootWriter {
 
 /** The copies that together say all that the marks say, and one that is sealed if there is any. */
 function neededCopies({ copies, progress, target }: MarksBlock): Block[] {
-  const furthest = copies.find(({ marked }) => marked.spent === progress.spent);
-  const deciding = copies.find(({ marked }) => marked.outcome === progress.outcome);
+  const furthest = copies.filter(({ marked }) => marked.spent === progress.spent);
+  const deciding = copies.filter(({ marked }) => marked.outcome === progress.outcome);
+  // The newest that says so may have a torn header, and the oldest a torn erase.
+  const witnesses = [furthest, deciding].flatMap((group) => [group[0], group.at(-1)]);
   // A seal may be torn, so the copy before it counts until there is a new one.
   const before = copies.findLast(({ marked }) => marked.sealed);
-  return [...new Set([furthest, deciding, target, before].flatMap((copy) => copy?.block ?? []))];
+  return [...new Set([...witnesses, target, before].flatMap((copy) => copy?.block ?? []))];
 }

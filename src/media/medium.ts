@@ -239,9 +239,14 @@ export abstract class Medium {
 
   /**
    * Takes a block and has `fill` program it. A block that fails is retired and another is tried, and one
-   * that is left half written for another reason is erased before anything else is written.
+   * that is left half written for another reason is erased before anything else is written. With `keepFailed`, it
+   * is the caller that discards a block which has failed.
    */
-  async takeAndFill(request: Request, fill: (block: Block) => Promise<void>): Promise<Block> {
+  async takeAndFill(
+    request: Request,
+    fill: (block: Block) => Promise<void>,
+    keepFailed?: (block: Block) => void,
+  ): Promise<Block> {
     for (;;) {
       await this.tidy();
       const block = await this.take(request);
@@ -249,8 +254,10 @@ export abstract class Medium {
         await fill(block);
         return block;
       } catch (error) {
-        this.discard(block);
-        if (!hasCode(error, 'EBADBLOCK')) throw error;
+        const hasFailed = hasCode(error, 'EBADBLOCK');
+        if (hasFailed && keepFailed) keepFailed(block);
+        else this.discard(block);
+        if (!hasFailed) throw error;
       }
     }
   }
