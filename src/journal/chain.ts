@@ -1,4 +1,6 @@
+import type { Region } from '../media/block.js';
 import type { BlockFrames, StoredFrame } from './frame.js';
+import { withoutPassedOver } from './opening.js';
 
 /** Frames that were written whole and cannot be read. */
 export interface Gap {
@@ -18,10 +20,15 @@ export function isGap(link: StoredFrame | Gap): link is Gap {
  * So a writer opens with two frames in a new block, and the first of them ends whatever came before. A
  * block with one frame may itself be such a torn attempt: it only fills a place that nothing else does.
  */
-export function chain(blocks: readonly BlockFrames[], from: number, proven: number): (StoredFrame | Gap)[] {
+export function chain(
+  blocks: readonly BlockFrames[],
+  region: Region,
+  from: number,
+  proven: number,
+): (StoredFrame | Gap)[] {
   const ordered: StoredFrame[] = [];
   const lone = new Map<number, StoredFrame>();
-  for (const { frames } of blocks) {
+  for (const { frames } of withoutPassedOver(blocks, region)) {
     const [first, second] = frames;
     if (first && !second && !lone.has(first.serial)) lone.set(first.serial, first);
     if (!second) continue;

@@ -26,6 +26,7 @@ export interface JournalStart {
   readonly shortCuts: ShortCuts;
   readonly contestedClose?: ContestedClose;
   readonly unsettled: readonly StoredFrame[];
+  readonly abandoned?: ReadonlySet<Block>;
   /** The blocks were found by their tags, and not by way of an anchor. */
   readonly scanned: boolean;
   /** Free blocks where a format began and got no further than one page. */
@@ -47,6 +48,8 @@ export class Journal {
   readonly medium: TaggedMedium;
   /** How many log blocks may follow a checkpoint before a mount gets slow. */
   readonly span: number;
+  /** Blocks of cut mounts that may be erased even before the log is settled, if no file is in them. */
+  readonly abandoned: ReadonlySet<Block>;
   readonly #frames: FrameMaker;
   readonly #log: LogWriter;
   readonly #checkpoints: KeptCheckpoints;
@@ -83,6 +86,7 @@ export class Journal {
     this.#unusedSequences = medium.nextSequence + start.hiddenSequences / 2;
     this.#falseStarts = [...start.falseStarts];
     this.#unsettled = start.unsettled;
+    this.abandoned = start.abandoned ?? new Set();
     this.#contestedClose = start.contestedClose;
     this.#formatting = start.checkpoints.current.formatting ?? false;
     this.#scanned = start.scanned;

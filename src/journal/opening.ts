@@ -5,7 +5,7 @@
 
 import type { Region } from '../media/block.js';
 import { type Batch, EMPTY_BATCH } from './append/frame-maker.js';
-import { hasRecords, RECORDS_AT, type StoredFrame } from './frame.js';
+import { type BlockFrames, hasRecords, RECORDS_AT, type StoredFrame } from './frame.js';
 import { isOfLaterMount } from './skip.js';
 
 /** The last has few notes, so that all three frames fit in the smallest block. */
@@ -33,4 +33,21 @@ export function isUnfinishedOpening(frames: readonly StoredFrame[], region: Regi
     bare.notes.length === 0 &&
     isOfLaterMount(bare, copy, region)
   );
+}
+
+/**
+ * Leaves out each unfinished opening that a later mount has passed over: one that did not see its bare frame, and went on
+ * from a frame after the original. That mount took the block for free, so it may be half erased.
+ */
+export function withoutPassedOver(blocks: readonly BlockFrames[], region: Region): BlockFrames[] {
+  return blocks.filter(({ frames }, index) => {
+    if (!isUnfinishedOpening(frames, region)) return true;
+    const { serial, nextSequence } = frames[1];
+    return !blocks
+      .slice(index + 1)
+      .some(
+        ({ frames: [first, second] }) =>
+          second && first.serial === serial && first.nextSequence < nextSequence,
+      );
+  });
 }

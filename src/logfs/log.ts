@@ -65,6 +65,8 @@ export interface Log extends LogState {
   compactAll(): Promise<void>;
   /** Whether the log needs a block, whatever data in it is live. */
   holds(block: Block): boolean;
+  /** Whether a block that the mount found empty stays so, however a torn end of the log reads later. */
+  isAbandoned(block: Block): boolean;
   /** Makes the log let go of a block, after a flush. */
   vacate(block: Block): Promise<void>;
 

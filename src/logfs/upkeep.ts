@@ -80,7 +80,7 @@ export class Upkeep {
         'a block is freed only when it is empty and closed',
       );
       log.segments.bind(segment, undefined);
-      log.medium.release(block, as);
+      log.medium.release(block, log.isAbandoned(block) ? 'dirty' : as);
     }
     log.segments.emptied.clear();
   }

@@ -407,17 +407,48 @@ test('mounts that are each cut in an unfinished opening use up no blocks', async
   await expectState(flash, 'inline');
 });
 
-test('a block of marks is kept while the boot block that replaces it may be torn', async () => {
-  const { flash, volume } = await formatted(chip('2048+64x32x48'), { bootSize: 8 * 64 * 1024 });
-  await volume.boot.stage({ kernel: randomBytes(100) });
-  const index = (await volume.boot.survey()).blocks.findIndex(({ holds }) => holds === 'marks');
-  const content = randomBytes(volume.boot.blockSize);
-  const torn = await cutAfter(
-    flash,
-    (next) => next.kind === 'program' && next.page === 31,
-    () => volume.boot.write(content, index),
-  );
-  const fade = fading(flash, torn);
-  await save(flash, 'new');
-  expect(content.equals(await (await mount(fade(flash))).boot.read(index, 1))).toBe(true);
+test('no file points into an opening that a mount has passed over, and may have begun to erase', async () => {
+  const { flash, volume } = await formatted(PAGED_NOR);
+  await volume.writeFile('/state', 'inline', { flush: true });
+  await volume.writeFile('/torn', 'inline', { flush: true });
+  const frameReads = flickering(flash, blocksIn(volume, 'log').at(-1) as number);
+  frameReads('blank');
+  const { block: opening } = await cutSettling(flash, 3);
+  const bareReads = flickering(flash, opening);
+  bareReads('blank');
+  frameReads('whole');
+  await settled(flash);
+
+  bareReads('whole');
+  await checkpointed(flash);
+  setBlock(flash, opening, 0xff);
+  await expectState(flash, 'inline');
+});
+
+test.each([
+  ['frees', 'whole', 'blank', 'old'],
+  ['names', 'blank', 'whole', 'new'],
+] as const)('a crash loop never erases a block that a torn frame %s', async (_, during, after, state) => {
+  const { flash, volume } = await formatted(PAGED_NOR);
+  await churn(volume, 3);
+  const { size, count } = volume.mounted.store.medium.pages('data');
+  const whole = (text: string) => text.repeat((size * count) / text.length);
+  await volume.writeFile('/state', whole('old'), { flush: true });
+  await volume.sweep();
+  const before = blocksIn(volume, 'data');
+  const handle = await volume.open('/state', 'r+');
+  await handle.write(whole('new'), 0);
+  await handle.sync();
+  const atStake = [...before, ...blocksIn(volume, 'data')];
+  const frameReads = flickering(flash, blocksIn(volume, 'log').at(-1) as number);
+
+  frameReads(during);
+  const erases = flash.eraseCounts;
+  // Each leaves a header and a lone copy, until every free block has one.
+  for (let mounts = 0; mounts < 3 * flash.geometry.blocks; mounts++) await cutSettling(flash, 2);
+  expect(atStake.map((block) => flash.eraseCounts[block] - erases[block])).toEqual(atStake.map(() => 0));
+  for (const [block] of erases.entries())
+    if (flash.eraseCounts[block] > erases[block]) setBlock(flash, block, 0xff);
+  frameReads(after);
+  await expectState(flash, whole(state));
 });

@@ -4,8 +4,8 @@ import { format, mount } from '../../src/index.js';
 import { encodeSpare } from '../../src/media/small-page/spare.js';
 import { chip, formatted, randomBytes } from '../rigs/chips.js';
 import { snapshot } from '../rigs/tree.js';
-import { churn, populated } from '../rigs/volumes.js';
-import { endsWith, forSeeds } from './rig.js';
+import { blocksIn, churn, populated } from '../rigs/volumes.js';
+import { endsWith, forSeeds, rawBlock, setBlock } from './rig.js';
 
 const TINY = chip('512+16x16x28');
 const BOOT = randomBytes(3 * 16 * 512);
@@ -193,4 +193,32 @@ test('a format goes on unasked after cuts have torn the first block of the chip 
     }
     expect(await (await reformat(cut)).info()).toMatchObject({ firstBlock: 0, blocks: 28 });
   });
+});
+
+test('a file gives an error, and not the bytes of a torn page that has turned up with the label of its block', async () => {
+  const written = async (content) => {
+    const { flash, volume } = await formatted(TINY);
+    await volume.writeFile('/file', Buffer.alloc(512, content));
+    await volume.close();
+    return { flash, block: blocksIn(volume, 'data')[0] };
+  };
+  const [real, ghost] = [await written('B'), await written('A')];
+  const free = (await mount(real.flash)).mounted.store.medium.pool.inState('erased').at(-1);
+  setBlock(real.flash, free, rawBlock(real.flash, real.block));
+  setBlock(real.flash, real.block, rawBlock(ghost.flash, ghost.block));
+  await expect((await mount(real.flash)).readFile('/file')).rejects.toMatchObject({ code: 'EIO' });
+});
+
+test('two flips in each page of the log, and in a path, are still reported', async () => {
+  const { flash, volume } = await formatted(TINY);
+  await volume.mkdir('/folder');
+  await volume.close();
+  const [log] = blocksIn(volume, 'log');
+  for (const [page, column] of [
+    [0, 0],
+    [1, 0],
+    [1, 513],
+  ])
+    for (const bit of [0, 1]) flash.flipBit(log, page, column, bit);
+  expect((await mount(flash, { readOnly: true })).damaged).toBe(true);
 });

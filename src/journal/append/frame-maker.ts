@@ -130,8 +130,12 @@ export class FrameMaker {
     return writer.length;
   }
 
+  /** A held block is not called free yet: the frame that said so might be torn, and a mount believe it. */
   #changes(): Note[] {
-    return [...this.#pool.unrecorded].map((physical) => noteOf(this.#pool, physical));
+    const pool = this.#pool;
+    return [...pool.unrecorded]
+      .filter((physical) => pool.state(physical) !== 'held')
+      .map((physical) => noteOf(pool, physical));
   }
 }
 

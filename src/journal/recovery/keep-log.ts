@@ -18,7 +18,7 @@ export function keepLog(
   const { medium, history } = recovery;
   const { leadUp } = history;
   const read = leadUp ? history.logBlocks.with(0, leadUp) : history.logBlocks;
-  const frames = framesOf(chain(read, 0, 0));
+  const frames = framesOf(chain(read, medium.parameters, 0, 0));
   const needed = new Set([...frames.map((frame) => frame.block), ...withRecords(read, medium.parameters)]);
   for (const block of behindTornPairs(read, frames, needed, history.table)) needed.add(block);
   const oldest = Math.min(...[current, previous ?? current, ...elders].map(({ logSequence }) => logSequence));

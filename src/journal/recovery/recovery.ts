@@ -59,7 +59,7 @@ export async function readHistory(
     if (block.sequence < position.sequence) continue;
     logBlocks.push(await readFrames(medium, block, block.sequence === position.sequence ? position.page : 0));
   }
-  const links = chain(logBlocks, position.serial, proven);
+  const links = chain(logBlocks, medium.parameters, position.serial, proven);
   const table = new Map(checkpoint.notes.map((note) => [note.physical, note]));
   let { nextSequence } = checkpoint;
   let nextSerial = Math.max(position.serial, proven);

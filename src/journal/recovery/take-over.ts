@@ -2,6 +2,7 @@ import { bySequence } from '../../media/block.js';
 import type { FoundCheckpoints, KeptCheckpoint, KnownWholeTo } from '../append/kept-checkpoints.js';
 import { Journal } from '../journal.js';
 import { sequenceGap } from '../skip.js';
+import { findAbandoned } from './abandoned.js';
 import { keepLog } from './keep-log.js';
 import type { History, Recovery } from './recovery.js';
 import { findContestedClose, findShortCuts } from './short-cuts.js';
@@ -20,7 +21,9 @@ export function takeOver(recovery: Recovery, wearSpread: number = Number.POSITIV
     medium.pool.set(block.physical, block);
     medium.pool.markRecorded([block.physical]);
   }
-  medium.spareDataFrom(history.nextSequence);
+  const contestedClose = findContestedClose(recovery, log.blocks);
+  const abandoned = findAbandoned(recovery, [...log.blocks, ...(contestedClose?.rivals ?? [])], unsettled);
+  medium.spareDataFrom(abandoned.dataInDoubtFrom);
   return new Journal(medium, {
     checkpoints,
     log,
@@ -29,7 +32,8 @@ export function takeOver(recovery: Recovery, wearSpread: number = Number.POSITIV
     nextSerial: history.nextSerial,
     unsettled,
     shortCuts,
-    contestedClose: findContestedClose(recovery, log.blocks),
+    contestedClose,
+    abandoned: abandoned.blocks,
     hiddenSequences: sequenceGap(medium.parameters),
     scanned,
     falseStarts,

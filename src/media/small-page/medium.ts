@@ -107,7 +107,8 @@ export class SmallPageMedium extends Medium {
   /** Whether most of its pages have its path. A torn erase can turn that of the first into any other. */
   async confirmsPath(block: Block): Promise<boolean> {
     const used = await readUsedSpares(this.flash, block.physical);
-    return 2 * used.filter(({ path }) => path === pathOf(block)).length > used.length;
+    const expected = encodeHamming(pathOf(block));
+    return 2 * used.filter(({ pathWord }) => oneBits(pathWord ^ expected) <= 2).length > used.length;
   }
 
   /** A free block carries its erase count. */

@@ -27,7 +27,7 @@ export async function openSmallPage(device: Device, options: OpenOptions): Promi
   }
   for (const copies of Object.values(groupByLabel(medium.pool.inUse('data')))) {
     const block = await settleDuplicates(medium, copies);
-    medium.keepLabel(block.label, block.physical);
+    if (block) medium.keepLabel(block.label, block.physical);
   }
   const boot = groupByLabel(medium.pool.inUse('boot'));
   for (let index = 0; index < parameters.bootBlocks && !options.repair; index++) {
@@ -72,22 +72,26 @@ export function olderFirst(a: Block, b: Block): number {
 }
 
 /**
- * Keeps the copy of a block with the fewest bad pages, then the most good ones, and then the older. One with few good
- * pages may be no copy at all, but a block whose first page a cut has torn.
+ * Keeps the copy of a block with the fewest bad pages, then the most good ones, and then the older. Two of the same age
+ * are no copies: one is a block whose first page a cut tore, and which looked free when the other took its label. If
+ * nothing tells those apart it keeps neither, since an error is better than the wrong bytes.
  */
-async function settleDuplicates(medium: SmallPageMedium, copies: Block[]): Promise<Block> {
+async function settleDuplicates(medium: SmallPageMedium, copies: Block[]): Promise<Block | undefined> {
   if (copies.length === 1) return copies[0];
-  const content = new Uint8Array(medium.capacity('data'));
-  const read: { block: Block; states: PageState[] }[] = [];
-  for (const block of copies.sort(olderFirst))
-    read.push({ block, states: await medium.read(block, 0, content) });
-  const count = (wanted: PageState, { states }: (typeof read)[number]): number =>
-    states.filter((state) => state === wanted).length;
+  const read = [];
+  for (const block of copies.sort(olderFirst)) {
+    const content = Buffer.allocUnsafe(medium.capacity('data'));
+    const states = await medium.read(block, 0, content);
+    const count = (wanted: PageState): number => states.filter((state) => state === wanted).length;
+    read.push({ block, content, good: count('good'), bad: count('bad') });
+  }
   const areRivals = copies.every(({ sequence }) => sequence === copies[0].sequence);
-  const soundest = areRivals ? read : best(read, (copy) => -count('bad', copy));
-  const [kept] = best(soundest, (copy) => count('good', copy));
-  for (const block of copies) if (block !== kept.block) medium.discard(block);
-  return kept.block;
+  const [first, ...equals] = best(areRivals ? read : best(read, ({ bad }) => -bad), ({ good }) => good);
+  const isUndecided =
+    areRivals && first.good === 1 && equals.some(({ content }) => !content.equals(first.content));
+  const kept = isUndecided ? undefined : first.block;
+  for (const block of copies) if (block !== kept) medium.discard(block);
+  return kept;
 }
 
 async function classify(

@@ -38,6 +38,8 @@ export interface Spare {
   /** Missing where the byte is more than one bit from every tag. */
   readonly tag?: SpareTag;
   readonly path: number;
+  /** The path as it is stored, flips and all. */
+  readonly pathWord: number;
   /** Missing where the magic is. */
   readonly eraseCount?: number;
   /** Bits corrected in the tag, the path and the wear word. */
@@ -48,7 +50,8 @@ export interface Spare {
 }
 
 export function decodeSpare(bytes: Buffer, at = 0): Spare {
-  const path = decodeHamming(bytes.readUInt32BE(at + SPARE.path));
+  const pathWord = bytes.readUInt32BE(at + SPARE.path);
+  const path = decodeHamming(pathWord);
   const wear = decodeHamming(
     bytes.readUInt16BE(at + SPARE.wearHigh) * 2 ** 16 + bytes.readUInt16BE(at + SPARE.wearLow),
   );
@@ -60,6 +63,7 @@ export function decodeSpare(bytes: Buffer, at = 0): Spare {
     markBits,
     tag,
     path: path.value,
+    pathWord,
     eraseCount: wear.value >>> COUNT_BITS === MAGIC ? wear.value % 2 ** COUNT_BITS : undefined,
     corrected: Number(path.corrected) + Number(wear.corrected) + Number(tag && TAGS[tag] !== tagByte),
     erased: tag === 'free' && path.value === NO_PATH && wear.value === NO_PATH,

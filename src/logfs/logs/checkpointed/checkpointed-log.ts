@@ -113,6 +113,10 @@ export class CheckpointedLog implements Log {
     return this.#journal.holds(block);
   }
 
+  isAbandoned(block: Block): boolean {
+    return this.#journal.abandoned.has(block);
+  }
+
   inlineRoom(muid: string): number {
     return this.#journal.room - this.#used - INLINE_OVERHEAD - Buffer.byteLength(muid);
   }

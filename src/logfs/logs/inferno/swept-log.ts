@@ -101,6 +101,11 @@ export class SweptLog implements Log {
     return block.kind === 'log';
   }
 
+  /** A tag does not tell a block's age. */
+  isAbandoned(): boolean {
+    return false;
+  }
+
   inlineRoom(muid: string): number {
     return this.#active.room - BARE.write - Buffer.byteLength(muid);
   }
