@@ -29,7 +29,7 @@ describe.each(ALL_CHIPS)('the boot partition on $name', (spec) => {
     flash.faults.failBlock(old, 'erase');
     flash.faults.failAt(6, 'program');
     await volume.boot.write(randomBytes(60));
-    expect(failed).toEqual([expect.any(Number), old]);
+    expect(failed.map((block) => block === old).sort()).toEqual([false, true]);
     const again = await remount(volume, flash);
     expect((await again.boot.read(0, 1)).subarray(0, 60)).toEqual(randomBytes(60));
     expect(new Set((await again.info()).badBlocks)).toEqual(new Set(failed));
