@@ -452,3 +452,39 @@ test.each([
   frameReads(after);
   await expectState(flash, whole(state));
 });
+
+/** A volume whose newest block of anchors lacks its second page, which may be torn and read well later. */
+async function withUnfinishedAnchor() {
+  const { flash, volume } = await formatted(chip('2048+64x32x48'));
+  await volume.writeFile('/state', 'old', { flush: true });
+  const [older] = blocksIn(volume, 'anchor');
+  const checkpoints = blocksIn(volume, 'checkpoint');
+  const { block: unfinished } = await cutAfter(
+    flash,
+    ({ kind }) => kind === 'program',
+    () => volume.mounted.store.log.vacate(volume.mounted.store.medium.pool.owner(older)),
+  );
+  expect(ZONE.filter((block) => block !== older)).toContain(unfinished);
+  return { flash, older, unfinished, checkpoints };
+}
+
+test('an unfinished block of anchors is erased only once a newer one is whole', async () => {
+  const { flash, unfinished } = await withUnfinishedAnchor();
+  const steps: string[] = [];
+  flash.faults.onOperation = (next) => {
+    if (next.kind === 'erase' && next.block === unfinished) steps.push('erase');
+    if (next.kind === 'program' && next.page === 1 && ZONE.includes(next.block)) steps.push('second page');
+  };
+  await save(flash, 'new');
+  expect(steps.slice(0, 2)).toEqual(['second page', 'erase']);
+  await expectState(flash, 'new');
+});
+
+test('a zone that rests cuts off an older anchor too, although a torn erase hides that beside an unfinished one', async () => {
+  const { flash, older, checkpoints } = await withUnfinishedAnchor();
+  setBlock(flash, older, 0xff);
+  const erases = flash.eraseCounts;
+  await (await mount(flash, { wearSpread: 1 })).mounted.store.log.resume();
+  expect(checkpoints.filter((block) => flash.eraseCounts[block] === erases[block])).toEqual([]);
+  await expectState(flash, 'old');
+});

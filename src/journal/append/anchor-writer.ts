@@ -15,6 +15,8 @@ export interface FoundAnchors {
   readonly newest?: AnchorBlock;
   /** Other blocks with anchors that a mount may come to follow. */
   readonly older: readonly number[];
+  /** Those of them that are newer, and lack their second page. That may be torn, and read well at another mount. */
+  readonly unfinished?: readonly number[];
 }
 
 /** What an anchor says. It is asked for once the anchor's own block has its sequence number. */
@@ -39,6 +41,8 @@ export class AnchorWriter {
   /** Gives the blocks whose anchors still lead to a checkpoint. */
   readonly #cutOff: () => Promise<ReadonlySet<number>>;
   readonly #older: number[];
+  /** Held until they are outranked or cut off: a torn erase could hide one from a mount that writes, and not from the next. */
+  readonly #unfinished: number[];
   /** Blocks that take no more anchors. They are let go when a newer anchor is whole. */
   readonly #outdated: AnchorBlock[];
   #open?: AnchorBlock & { page: number };
@@ -55,13 +59,16 @@ export class AnchorWriter {
     this.#wearSpread = wearSpread;
     this.#cutOff = cutOff;
     this.#older = [...found.older];
+    this.#unfinished = [...(found.unfinished ?? [])];
+    for (const physical of this.#unfinished) medium.pool.set(physical, 'held');
     this.#outdated = found.newest ? [found.newest] : [];
   }
 
   /** Whether the next mount may follow an anchor, and so not scan. */
   get leads(): boolean {
     const isGuide = (found?: AnchorBlock): boolean => found?.witnessOnly === false;
-    return isGuide(this.#open) || this.#outdated.some(isGuide) || this.#stillLeading.size > 0;
+    const isInDoubt = this.#stillLeading.size > 0 || this.#unfinished.length > 0;
+    return isGuide(this.#open) || this.#outdated.some(isGuide) || isInDoubt;
   }
 
   /**
@@ -192,11 +199,14 @@ export class AnchorWriter {
     const { pool } = this.#medium;
     const spare = pool.pick('anchor');
     if (spare === undefined) return false;
+    if (spreads === Number.POSITIVE_INFINITY) return true;
+    // While another unfinished block is there, no mount goes on from an older anchor.
+    if (this.#unfinished.length === 1 && this.#unfinished[0] === spare) return false;
     const lead = Math.min(spreads * this.#wearSpread, 2 * this.#wearSpread - ERASES_A_USE);
     // Anchors take two blocks in turn. To start again with one would soon mean another cut-off, and all its erases.
     const next = this.leads ? 0 : (pool.wearOfZoneSpares()[1] ?? 0);
     const wear = Math.max(pool.eraseCount(spare), next);
-    return spreads === Number.POSITIVE_INFINITY || wear <= pool.meanEraseCount() + lead;
+    return wear <= pool.meanEraseCount() + lead;
   }
 
   /** An anchor that leads is erased at once, so that damage to the newest cannot bring it back. */
@@ -204,6 +214,9 @@ export class AnchorWriter {
     for (const { block, witnessOnly } of this.#outdated.splice(0)) {
       if (witnessOnly) this.#medium.release(block);
       else this.#medium.discard(block);
+    }
+    for (const physical of this.#unfinished.splice(0)) {
+      if (this.#medium.pool.state(physical) === 'held') this.#medium.discardLeftover(physical);
     }
   }
 }

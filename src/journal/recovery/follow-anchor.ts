@@ -61,6 +61,7 @@ export async function followAnchor(
     anchorBlock: block,
     unwritten: anchor.log.filter(({ sequence }) => sequence > lastWritten),
     anchorBlocks: anchorBlocks.map(({ physical }) => physical),
+    unfinishedAnchors: [],
     falseStarts: [],
   };
 }

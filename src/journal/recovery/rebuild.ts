@@ -44,6 +44,10 @@ export async function rebuild(scan: Scan, tagging: Tagging): Promise<Recovery> {
       anchorBlock,
       unwritten: [],
       anchorBlocks: medium.anchored ? anchors.map((block) => block.physical) : [],
+      unfinishedAnchors: anchors
+        .filter(({ sequence }) => sequence > (anchorBlock?.sequence ?? 0))
+        .map((block) => block.physical)
+        .filter((physical) => medium.pool.inZone(physical) && medium.pool.isFree(physical)),
       falseStarts: scan.falseStarts.filter((physical) => contains(medium.parameters, physical)),
     };
   }

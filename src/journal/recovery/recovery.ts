@@ -39,6 +39,8 @@ export interface Recovery {
   readonly anchorBlock?: Block;
   /** Every block with an anchor that a mount may follow, however old, and even if it is bad. */
   readonly anchorBlocks: number[];
+  /** Those of them in the zone that are newer than `anchorBlock`, and so unfinished. */
+  readonly unfinishedAnchors: number[];
   /** The log blocks that the followed anchor lists after the last that is written. */
   readonly unwritten: readonly Block[];
   /** Free blocks where a format began and got no further than one page. */

@@ -27,7 +27,11 @@ export function takeOver(recovery: Recovery, wearSpread: number = Number.POSITIV
   return new Journal(medium, {
     checkpoints,
     log,
-    anchors: { newest: block && { block, witnessOnly }, older: anchorBlocks },
+    anchors: {
+      newest: block && { block, witnessOnly },
+      older: anchorBlocks,
+      unfinished: recovery.unfinishedAnchors,
+    },
     wearSpread,
     nextSerial: history.nextSerial,
     unsettled,
