@@ -23,6 +23,8 @@ export interface JournalStart {
   readonly nextSerial: number;
   /** How many sequence numbers to skip, since a cut may hide blocks that have them. */
   readonly hiddenSequences: number;
+  /** The first of a run that no hidden block has, and that every later mount will skip. */
+  readonly unusedSequence?: number;
   readonly shortCuts: ShortCuts;
   readonly contestedClose?: ContestedClose;
   readonly unsettled: readonly StoredFrame[];
@@ -59,8 +61,7 @@ export class Journal {
   /** What `resume` has still to use. A second try after an error starts afresh. */
   #shortCuts: ShortCuts;
   #hiddenSequences: number;
-  /** The first of the skipped sequence numbers that no hidden block can have. */
-  readonly #unusedSequences: number;
+  readonly #unusedSequence?: number;
   readonly #contestedClose?: ContestedClose;
   #resumed = false;
   /** A close has begun. If the mount goes on after all, a frame must show that before a block is programmed. */
@@ -83,7 +84,7 @@ export class Journal {
     this.#anchors = new AnchorWriter(medium, start.anchors, start.wearSpread, () => this.#cutOffAnchors());
     this.#shortCuts = start.shortCuts;
     this.#hiddenSequences = start.hiddenSequences;
-    this.#unusedSequences = medium.nextSequence + start.hiddenSequences / 2;
+    this.#unusedSequence = start.unusedSequence;
     this.#falseStarts = [...start.falseStarts];
     this.#unsettled = start.unsettled;
     this.abandoned = start.abandoned ?? new Set();
@@ -282,7 +283,7 @@ export class Journal {
   /** Gives up what is kept only to be safe, since the work in hand has no block without it. */
   #shed(): void {
     this.#anchors.shedWitness();
-    if (this.medium.pool.freeCount === 0) this.#checkpoints.shedFallback();
+    if (this.medium.pool.isShort) this.#checkpoints.shedFallback();
   }
 
   #partsOf(snapshot: Uint8Array): number {
@@ -331,9 +332,9 @@ export class Journal {
     // A planned block may still hold a checkpoint from its last life.
     const planned = this.#log.planned.length;
     this.#log.withdrawPlanned();
-    // Until a frame has recorded the skip, the next mount may give the same numbers to other blocks. No mount uses
-    // the upper half of those that were skipped.
-    const firstSequence = this.#resumed ? undefined : this.#unusedSequences;
+    // Until a frame has recorded the skip, the next mount may give the same numbers to other blocks, or lower
+    // ones to newer checkpoints.
+    const firstSequence = this.#resumed ? undefined : this.#unusedSequence;
     const leading = await cutOffAnchors(medium, this.#checkpoints, firstSequence);
     this.#log.plan(planned, Math.min(planned, 1));
     return leading;

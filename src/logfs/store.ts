@@ -197,6 +197,8 @@ export class Store {
   async sync(): Promise<void> {
     if (this.medium.flash.readOnly) return;
     if (this.medium.flash.haltedBy) throw this.medium.flash.haltedBy;
+    // An error may have stopped the recovery after the log, and left a boot block that reads either way.
+    if (this.#stage === 'log settled' && !this.readOnly) await this.#guarded(() => this.#settle());
     if (this.hasWritten) await this.#guarded(() => this.#upkeep.flush());
     if (this.medium.weak.size === 0 || this.readOnly || this.medium.flash.failing) return;
     await this.begin();

@@ -265,13 +265,13 @@ export abstract class Medium {
   /** Names a free block and touches nothing. `prepare` makes it ready. */
   reserve(request: Request): Block {
     const placement = request.placement ?? 'least worn';
-    if (this.pool.freeCount === 0) this.#onShortage?.();
+    if (this.pool.isShort) this.#onShortage?.();
     const physical = this.pool.pick(placement);
     if (physical === undefined) throw new LogfsError('ENOSPC', 'no free block is left on the volume');
     return this.reserveAs(this.name(request, physical));
   }
 
-  /** `shed` is called when no block is free, and may release one that is kept only to be safe. */
+  /** `shed` is called when no block is free but held ones, and may release one that is kept only to be safe. */
   onShortage(shed: () => void): void {
     this.#onShortage = shed;
   }

@@ -50,6 +50,12 @@ export class Pool {
     return this.#free.size;
   }
 
+  /** Whether the next block to be taken is a held one, or there is none. */
+  get isShort(): boolean {
+    const next = this.pick('least worn');
+    return next === undefined || this.state(next) === 'held';
+  }
+
   get badCount(): number {
     return this.#badCount;
   }

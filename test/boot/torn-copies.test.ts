@@ -118,3 +118,17 @@ test('a try that was spent is not left to a torn header alone', async () => {
   setBlock(flash, fourth, 0xff);
   expect(await attempt()).toBe('confirmed');
 });
+
+test('a close settles a boot block that a false alarm kept its recovery from', async () => {
+  const { flash, volume } = await formatted(CHIP, { boot: Buffer.concat([OLD, OLD]) });
+  await volume.close();
+  const copy = await cut(flash, 'after', isLastPage, (writer) => writer.boot.write(NEW, 1));
+  const writer = await mount(flash);
+  flash.faults.onOperation = () => writer.mounted.store.hasWritten && flash.faults.signalAt(1);
+  expect(await endsWith('EPOWERFAIL', save(writer))).toBe(true);
+  flash.faults.onOperation = undefined;
+  flash.powerOn();
+  await writer.close();
+  setBlock(flash, copy, 0xff);
+  expect(await found(flash, 1)).toEqual(['new', 'new']);
+});

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { type Operation, SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
 import { format, mount, type Volume } from '../../src/index.js';
+import { decodeTag } from '../../src/media/tagged/large-page/spare.js';
 import { afterCut, chip, formatted, randomBytes } from '../rigs/chips.js';
 import { blocksIn, churn, cutsOf } from '../rigs/volumes.js';
 import { blocksInUse, endsWith, rawBlock, setBlock } from '../safety/rig.js';
@@ -487,4 +488,111 @@ test('a zone that rests cuts off an older anchor too, although a torn erase hide
   await (await mount(flash, { wearSpread: 1 })).mounted.store.log.resume();
   expect(checkpoints.filter((block) => flash.eraseCounts[block] === erases[block])).toEqual([]);
   await expectState(flash, 'old');
+});
+
+/** Puts a block's first page alone in a free block, as a torn one with the same sequence would be. */
+function withTwinOf(flash: SimulatedFlash, block: number, free: number) {
+  setBlock(flash, free, 0xff);
+  flash.poke(free, 0, 0, flash.peek(block, 0));
+}
+
+test('a torn anchor with the sequence of one that is gone does not make the volume look moved', async () => {
+  const { flash, volume } = await formatted(chip('2048+64x32x36'));
+  await volume.close();
+  const writer = await save(flash, 'old');
+  const { log, medium } = writer.mounted.store;
+  await log.vacate(medium.pool.inUse('anchor')[0]);
+  await log.compact();
+  const [anchor] = blocksIn(writer, 'anchor');
+  expect([anchor, medium.pool.isFree(1)]).toEqual([0, true]);
+  withTwinOf(flash, anchor, 1);
+  setBlock(flash, anchor, 0xff);
+  await expectState(flash, 'old');
+  expect(await (await format(flash, { force: true })).info()).toMatchObject({ firstBlock: 0, blocks: 36 });
+});
+
+test('a torn first page does not draw away the log block that has its sequence', async () => {
+  const { flash, volume } = await formatted(chip('2048+64x32x36'));
+  await volume.close();
+  const writer = await save(flash, 'inline');
+  await writer.sweep();
+  await writer.close();
+  const again = await mount(flash);
+  const [log] = blocksIn(again, 'log').slice(-1);
+  const { medium } = again.mounted.store;
+  const twin = medium.pool.pick('least worn') as number;
+  withTwinOf(flash, log, twin);
+  expect((await medium.take({ kind: 'data' })).physical).toBe(twin);
+  expect(medium.pool.owner(log)?.kind).toBe('log');
+});
+
+test('no copy of a checkpoint that a cut-off left unseen outranks later checkpoints', async () => {
+  const { flash, volume } = await formatted(chip('2048+64x32x48'));
+  await volume.close();
+  const [older] = blocksIn(volume, 'anchor');
+  // This makes one mount scan, and so skip sequence numbers for an anchor of its own.
+  const stray = ZONE.findLast((block) => volume.mounted.store.medium.pool.isFree(block)) as number;
+  setBlock(flash, stray, 0x5a);
+  const anchorReads = flickering(flash, (await cutSettling(flash, 1)).block);
+  setBlock(flash, stray, 0xff);
+  const resting = await mount(flash, { wearSpread: 1 });
+  const copy = await cutAfter(
+    flash,
+    ({ kind }) => kind === 'program',
+    () => resting.mounted.store.log.resume(),
+  );
+  const content = rawBlock(flash, copy.block);
+  anchorReads('blank');
+  // The next mount reads the tag of this block only because its anchor plans it.
+  setBlock(flash, copy.block, 0xff);
+
+  const writer = await mount(flash);
+  expect(blocksIn(writer, 'anchor')).toEqual([older]);
+  await writer.writeFile('/state', 'new');
+  await writer.sweep();
+  const [newest] = (await blocksInUse(flash, 'checkpoint')).slice(-1);
+  const tag = decodeTag(content[0].subarray(2048), 2048, [4]);
+  expect(tag).toMatchObject({ tag: { kind: 'checkpoint' } });
+  expect(tag.tag.sequence).toBeLessThan(newest.sequence);
+});
+
+test('a format does not harm the volume that an earlier one has ended only by a torn page', async () => {
+  const { flash, volume } = await formatted(chip('2048+64x32x28'));
+  await churn(volume, 3);
+  await volume.writeFile('/state', 'old'.repeat(200_000));
+  await volume.close();
+  const reformat = () => format(flash, { force: true });
+  const secondPage = await cutAfter(flash, (next) => next.kind === 'program' && next.page === 1, reformat);
+  const fade = fading(flash, secondPage);
+  const outcomes = new Set();
+  for (const cut of (await cutsOf(flash, reformat)).slice(0, 12))
+    outcomes.add(
+      await stateOn(fade(cut)).then(
+        (state) => state.length,
+        (error) => error.code,
+      ),
+    );
+  expect([...outcomes]).toEqual([600_000, 'ENOVOLUME']);
+});
+
+test('a crash loop in the anchors never erases a block that a torn frame frees', async () => {
+  const { flash, volume } = await formatted(chip('2048+64x32x36'));
+  const { log, medium } = volume.mounted.store;
+  const whole = (text: string) => text.repeat(medium.capacity('data') / text.length);
+  await volume.writeFile('/ballast', randomBytes(9 * medium.capacity('data')));
+  let freed = -1;
+  while (!ZONE.includes(freed)) {
+    await volume.writeFile('/state', whole('old!'), { flush: true });
+    freed = blocksIn(volume, 'data').at(-1) as number;
+  }
+  const handle = await volume.open('/state', 'r+');
+  await handle.write(whole('new!'), 0);
+  await log.flush();
+  const frameReads = flickering(flash, blocksIn(volume, 'log').at(-1) as number);
+
+  const erases = flash.eraseCounts[freed];
+  for (let mounts = 0; mounts < 30; mounts++) await cutSettling(flash, 1);
+  expect(flash.eraseCounts[freed]).toBe(erases);
+  frameReads('blank');
+  expect([whole('old!'), whole('new!')]).toContain(await stateOn(flash));
 });

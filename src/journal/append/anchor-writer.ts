@@ -200,8 +200,9 @@ export class AnchorWriter {
     const spare = pool.pick('anchor');
     if (spare === undefined) return false;
     if (spreads === Number.POSITIVE_INFINITY) return true;
-    // While another unfinished block is there, no mount goes on from an older anchor.
-    if (this.#unfinished.length === 1 && this.#unfinished[0] === spare) return false;
+    // Of the held blocks it takes only one unfinished among several: any of them keeps mounts from an older anchor.
+    const hasRival = this.#unfinished.length > 1 && this.#unfinished.includes(spare);
+    if (pool.state(spare) === 'held' && !hasRival) return false;
     const lead = Math.min(spreads * this.#wearSpread, 2 * this.#wearSpread - ERASES_A_USE);
     // Anchors take two blocks in turn. To start again with one would soon mean another cut-off, and all its erases.
     const next = this.leads ? 0 : (pool.wearOfZoneSpares()[1] ?? 0);

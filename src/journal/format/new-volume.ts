@@ -25,8 +25,8 @@ export class NewVolume {
    */
   async begin(): Promise<void> {
     const { medium } = this;
-    // A volume counts only once its first block has a second page.
-    const snapshot = new Uint8Array(medium.pages('checkpoint').size);
+    // A volume counts only once its first block has a second page. The third shows a later format that this is not torn.
+    const snapshot = new Uint8Array(2 * medium.pages('checkpoint').size);
     const content = { formatting: true, position: { serial: 0, sequence: 0, page: 0 }, snapshot };
     // In the zone, it stops a mount from following an old anchor whose block cannot be erased.
     const reserve = (label: number): Block =>

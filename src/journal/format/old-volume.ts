@@ -32,8 +32,9 @@ export async function readOldVolume(
     recovery = await rebuild(await findJournal(device, tagging, tags), tagging);
   } catch (error) {
     if (error instanceof BrokenRule) throw error;
-    if (hasCode(error, 'ENOVOLUME', 'EIO', 'ENOTSUP', 'EINVAL', 'EROFS')) return undefined;
-    throw error;
+    if (!hasCode(error, 'ENOVOLUME', 'EIO', 'ENOTSUP', 'EINVAL', 'EROFS')) throw error;
+    const older = withoutBareStart(tags);
+    return older && readOldVolume(device, tagging, older);
   }
   const { pool } = recovery.medium;
   const isTaken = (physical: number): boolean =>
@@ -46,6 +47,14 @@ export async function readOldVolume(
       ...(await outdatedHeadsAndAnchors(recovery.medium, tags)),
     ],
   };
+}
+
+/** A format that was cut in its first block may seem to have ended the old volume now, and not at the next mount. */
+function withoutBareStart(tags: Tags): Tags | undefined {
+  const volumes = tags.map((tag) => (isTag(tag) ? tag.volume : 0));
+  const newest = volumes.reduce((a, b) => Math.max(a, b), 0);
+  const first = volumes.indexOf(newest);
+  return newest > 0 && first === volumes.lastIndexOf(newest) ? tags.with(first, 'blank') : undefined;
 }
 
 /** Those of a volume before this one, which a format that was cut short has only hidden by its own first block. */

@@ -2,8 +2,6 @@
 // are cut again and again fill all the others. Were those held too, the next mount might erase one that matters.
 
 import type { Block } from '../../media/block.js';
-import { isGap } from '../chain.js';
-import type { StoredFrame } from '../frame.js';
 import type { Recovery } from './recovery.js';
 
 export interface Abandoned {
@@ -13,24 +11,20 @@ export interface Abandoned {
   readonly dataInDoubtFrom: number;
 }
 
-/** `kept` are the log blocks that must not be erased yet. */
+/** `kept` are the log blocks that must not be erased yet. No frame that is surely whole names a block from `firmSequence` on. */
 export function findAbandoned(
   { medium, history }: Recovery,
   kept: readonly Block[],
-  unsettled: readonly StoredFrame[],
+  firmSequence: number,
 ): Abandoned {
   const opened = history.logBlocks.filter(({ frames }) => frames.length > 1).map(({ block }) => block);
   // If the latest opening fades, the log ends as the mount before it left it.
   const source = opened.at(-2);
-  const lastFirm = history.links.findLast(
-    (link): link is StoredFrame => !isGap(link) && link.serial < (unsettled[0]?.serial ?? history.nextSerial),
-  );
-  const unnamedFrom = (lastFirm ?? history.checkpoint).nextSequence;
-  const dataInDoubtFrom = Math.max(unnamedFrom, source?.sequence ?? 0);
+  const dataInDoubtFrom = Math.max(firmSequence, source?.sequence ?? 0);
   const needed = new Set([...kept, source]);
   const log = history.logBlocks.map(({ block }) => block).filter((block) => !needed.has(block));
   const data = medium.pool
     .inUse('data')
-    .filter(({ sequence }) => sequence >= unnamedFrom && sequence < dataInDoubtFrom);
+    .filter(({ sequence }) => sequence >= firmSequence && sequence < dataInDoubtFrom);
   return { blocks: new Set([...log, ...data]), dataInDoubtFrom };
 }

@@ -5,7 +5,7 @@ import type { Device, OpenOptions } from '../../media/medium.js';
 import { chooseTaggedSite } from '../../media/tagged/place/choose.js';
 import { findTaggedSites } from '../../media/tagged/place/sites.js';
 import { guessingTagging, taggingAt, tagsAt } from '../../media/tagged/place/view.js';
-import { scanTags, type Tags } from '../../media/tagged/scan.js';
+import { mayShareSequence, scanTags, type Tags } from '../../media/tagged/scan.js';
 import { isTag, type Tagging } from '../../media/tagged/tag.js';
 import { BrokenRule } from '../../util/assert.js';
 import { blockOf } from '../notes.js';
@@ -91,7 +91,8 @@ function isInPlace({ medium, history }: Recovery, tags: Tags, firstBlock?: numbe
     if (!isTag(tag) || !contains(medium.parameters, physical)) continue;
     const notedAt = medium.isOurs(tag) ? noted.get(tag.sequence) : undefined;
     const intrudes = places.has(physical) && (!medium.isOurs(tag) || tag.blocks !== medium.parameters.blocks);
-    if (intrudes || (notedAt ?? physical) !== physical) return false;
+    const hasMoved = (notedAt ?? physical) !== physical && !mayShareSequence(tag.kind);
+    if (intrudes || hasMoved) return false;
     confirmed ||= notedAt === physical;
   }
   return confirmed;

@@ -1,5 +1,7 @@
 import { bySequence } from '../../media/block.js';
 import type { FoundCheckpoints, KeptCheckpoint, KnownWholeTo } from '../append/kept-checkpoints.js';
+import { isGap } from '../chain.js';
+import type { StoredFrame } from '../frame.js';
 import { Journal } from '../journal.js';
 import { sequenceGap } from '../skip.js';
 import { findAbandoned } from './abandoned.js';
@@ -21,8 +23,9 @@ export function takeOver(recovery: Recovery, wearSpread: number = Number.POSITIV
     medium.pool.set(block.physical, block);
     medium.pool.markRecorded([block.physical]);
   }
+  const firmSequence = firmSequenceOf(history, unsettled);
   const contestedClose = findContestedClose(recovery, log.blocks);
-  const abandoned = findAbandoned(recovery, [...log.blocks, ...(contestedClose?.rivals ?? [])], unsettled);
+  const abandoned = findAbandoned(recovery, [...log.blocks, ...(contestedClose?.rivals ?? [])], firmSequence);
   medium.spareDataFrom(abandoned.dataInDoubtFrom);
   return new Journal(medium, {
     checkpoints,
@@ -39,9 +42,20 @@ export function takeOver(recovery: Recovery, wearSpread: number = Number.POSITIV
     contestedClose,
     abandoned: abandoned.blocks,
     hiddenSequences: sequenceGap(medium.parameters),
+    unusedSequence: firmSequence + sequenceGap(medium.parameters) / 2,
     scanned,
     falseStarts,
   });
+}
+
+/** A sequence that every later mount will find recorded, whichever torn frames and tags it sees. */
+function firmSequenceOf(
+  { links, checkpoint, nextSerial }: History,
+  unsettled: readonly StoredFrame[],
+): number {
+  const firstInDoubt = unsettled[0]?.serial ?? nextSerial;
+  const lastFirm = links.findLast((link): link is StoredFrame => !isGap(link) && link.serial < firstInDoubt);
+  return (lastFirm ?? checkpoint).nextSequence;
 }
 
 /** Keeps the checkpoint that was read, and the one that it names as its fallback or else its elders. It frees any others. */

@@ -203,10 +203,15 @@ export class TaggedMedium extends Medium {
   async #findPlaces(): Promise<void> {
     const places = blocksOf(this.parameters);
     const tags = await this.readTags();
+    // A torn first page elsewhere may have the sequence of a block that has not moved.
+    const isInPlace = ({ physical, sequence }: Block): boolean => {
+      const tag = tags[physical - this.parameters.firstBlock];
+      return this.isOurs(tag) && tag.sequence === sequence;
+    };
     const moves = places.flatMap((physical, index) => {
       const tag = tags[index];
       const block = isTag(tag) && this.isMisplaced(tag, physical) && this.#unverified.get(tag.sequence);
-      return block ? [{ block, physical }] : [];
+      return block && !isInPlace(block) ? [{ block, physical }] : [];
     });
     this.#unverified.clear();
     if (moves.length === 0) return;

@@ -96,6 +96,11 @@ export async function hasSecondPage(medium: TaggedMedium, block: Block): Promise
   return state === 'good';
 }
 
+/** A mount begins these before it has recorded its sequence numbers. If that is torn and unseen, the next gives them again. */
+export function mayShareSequence(kind: Tag['kind']): boolean {
+  return kind === 'anchor' || kind === 'log';
+}
+
 /**
  * One block for each sequence number. A mount that cannot see a torn first page may give that block's number
  * to another, and then the one with more `progress` counts.

@@ -4,7 +4,7 @@ import { type Block, contains, homeOf, movedTo, tailSize } from '../../block.js'
 import type { Device } from '../../medium.js';
 import { Monitor } from '../../monitor.js';
 import { type BlockTable, best, type ReadTable } from '../../site.js';
-import { blockAt, mediumFor, type Tags } from '../scan.js';
+import { blockAt, mayShareSequence, mediumFor, type Tags } from '../scan.js';
 import { isTag, type Tag, type Tagging } from '../tag.js';
 
 /** The blocks whose tags name one volume. Copies of one image, and images that were made alike, share a family. */
@@ -17,6 +17,7 @@ export interface Family {
 
 /** A block that a checkpoint notes as in use, `offset` blocks into its volume, and that is found at `physical`. */
 export interface Witness {
+  readonly kind: Block['kind'];
   readonly offset: number;
   readonly physical: number;
 }
@@ -111,7 +112,7 @@ function sight(
   const inUse = notes.filter(({ sequence }) => sequence > 0);
   const matches = inUse.map(({ physical: offset, state, sequence }) =>
     (copies.get(sequence) ?? []).flatMap(({ kind, physical }) =>
-      kind === state ? { offset, physical } : [],
+      kind === state ? { kind, offset, physical } : [],
     ),
   );
   const startOf = ({ offset, physical }: Witness): number => physical - offset;
@@ -134,7 +135,7 @@ function sight(
   const distance = (witness: Witness): number => Math.abs(startOf(witness) - start);
   const witnesses = matches
     .flatMap((found) => best(found, (witness) => -distance(witness)).slice(0, 1))
-    .filter((witness) => votes.size > 0 && distance(witness) <= slack);
+    .filter((witness) => votes.size > 0 && distance(witness) <= (mayShareSequence(witness.kind) ? 0 : slack));
   const used = inUse.map(({ physical }) => physical);
   return { family, checkpoint, formatting, witnesses, start, slack, used, bad };
 }
