@@ -110,7 +110,7 @@ export function reservePart(medium: Medium, label: number, sequence?: number): B
 export async function writeCheckpoint(
   medium: Medium,
   describe: () => Checkpoint,
-  reserve: (label: number) => Block = (label) => reservePart(medium, label),
+  reserve: (label: number) => Block | Promise<Block> = (label) => reservePart(medium, label),
 ): Promise<StoredCheckpoint> {
   const capacity = medium.capacity('checkpoint');
   for (;;) {
@@ -120,7 +120,7 @@ export async function writeCheckpoint(
     let whole = false;
     try {
       for (let label = 0; !whole; label++) {
-        const block = reserve(label);
+        const block = await reserve(label);
         // The parts must have consecutive sequence numbers, so one failure starts it all again.
         if (!(await medium.prepare(block))) break;
         blocks.push(block);

@@ -253,15 +253,16 @@ export class Journal {
     const { medium, unsettled } = this;
     medium.skipToSequence(Math.min(medium.nextSequence + this.#hiddenSequences, MAX_SEQUENCE + 1));
     this.#hiddenSequences = 0;
+    // Before a plan can take one: a false start whose second page came back would end the volume.
+    for (const physical of this.#falseStarts.splice(0)) {
+      if (medium.pool.isFree(physical)) medium.discardLeftover(physical);
+    }
     await this.#anchors.eraseOlder();
     const spared = this.#contestedClose ? await guardRivals(medium, this.#contestedClose) : [];
     this.#log.adoptPlanned(planned);
     if (planned.length > 0) this.#anchorIsStale = false;
     else this.#plan(this.#shortMounts, 1);
     await this.#syncAnchor();
-    for (const physical of this.#falseStarts.splice(0)) {
-      if (medium.pool.state(physical) === 'dirty') medium.discardLeftover(physical);
-    }
     await medium.tidy();
     const copies = unsettled.map((frame) => frame.bytes);
     const fresh = framesAfter(unsettled);

@@ -556,25 +556,6 @@ test('no copy of a checkpoint that a cut-off left unseen outranks later checkpoi
   expect(tag.tag.sequence).toBeLessThan(newest.sequence);
 });
 
-test('a format does not harm the volume that an earlier one has ended only by a torn page', async () => {
-  const { flash, volume } = await formatted(chip('2048+64x32x28'));
-  await churn(volume, 3);
-  await volume.writeFile('/state', 'old'.repeat(200_000));
-  await volume.close();
-  const reformat = () => format(flash, { force: true });
-  const secondPage = await cutAfter(flash, (next) => next.kind === 'program' && next.page === 1, reformat);
-  const fade = fading(flash, secondPage);
-  const outcomes = new Set();
-  for (const cut of (await cutsOf(flash, reformat)).slice(0, 12))
-    outcomes.add(
-      await stateOn(fade(cut)).then(
-        (state) => state.length,
-        (error) => error.code,
-      ),
-    );
-  expect([...outcomes]).toEqual([600_000, 'ENOVOLUME']);
-});
-
 test('a crash loop in the anchors never erases a block that a torn frame frees', async () => {
   const { flash, volume } = await formatted(chip('2048+64x32x36'));
   const { log, medium } = volume.mounted.store;

@@ -102,13 +102,18 @@ async function endOldVolume(
   );
   // A mount that follows an old anchor reads only the old zone. If the write cannot go there, those anchors go first.
   const anchors = [...oldBlocks].flatMap(([physical, { kind }]) => (kind === 'anchor' ? physical : []));
-  const leading = sharesZone && fresh.canBeginInZone ? [] : ((await old?.leadingBlocks()) ?? anchors);
-  for (const physical of leading.filter((block) => oldBlocks.has(block))) {
-    if (contains(medium.parameters, physical)) await medium.formatBlock(physical);
-    else await eraseOutside(medium.flash, physical);
-    await medium.flash.sync();
+  let leading: number[] | undefined;
+  async function eraseLeading(): Promise<void> {
+    leading ??= (await old?.leadingBlocks()) ?? anchors;
+    for (const physical of leading.splice(0).filter((block) => oldBlocks.has(block))) {
+      if (!contains(medium.parameters, physical)) await eraseOutside(medium.flash, physical);
+      else if (medium.pool.isFree(physical)) await medium.formatBlock(physical);
+      await medium.flash.sync();
+    }
   }
-  await fresh.begin();
+  if (!sharesZone || !fresh.canBeginInZone) await eraseLeading();
+  // The zone's last spare may yet fail.
+  await fresh.begin(eraseLeading);
 }
 
 async function eraseOutside(flash: Flash, physical: number): Promise<void> {

@@ -23,18 +23,17 @@ export class NewVolume {
    * Writes a checkpoint which says that a format is under way. Once it is whole the old volume is gone, and a
    * second format still finds the erase counts and the bad blocks.
    */
-  async begin(): Promise<void> {
+  async begin(beforeLeavingZone?: () => Promise<void>): Promise<void> {
     const { medium } = this;
     // A volume counts only once its first block has a second page. The third shows a later format that this is not torn.
     const snapshot = new Uint8Array(2 * medium.pages('checkpoint').size);
     const content = { formatting: true, position: { serial: 0, sequence: 0, page: 0 }, snapshot };
     // In the zone, it stops a mount from following an old anchor whose block cannot be erased.
-    const reserve = (label: number): Block =>
-      medium.reserve({
-        kind: 'checkpoint',
-        label,
-        placement: label === 0 && this.canBeginInZone ? 'anchor' : undefined,
-      });
+    const reserve = async (label: number): Promise<Block> => {
+      if (label === 0 && !this.canBeginInZone) await beforeLeavingZone?.();
+      const placement = label === 0 && this.canBeginInZone ? 'anchor' : undefined;
+      return medium.reserve({ kind: 'checkpoint', label, placement });
+    };
     this.#firstCheckpoint = (await writeCheckpoint(medium, () => withTable(medium, content), reserve)).blocks;
   }
 

@@ -3,8 +3,8 @@ import { type Block, blocksOf, bySequence, contains } from '../../media/block.js
 import type { Device } from '../../media/medium.js';
 import type { Pool } from '../../media/pool.js';
 import type { TaggedMedium } from '../../media/tagged/medium.js';
-import { blockAt, type Tags } from '../../media/tagged/scan.js';
-import { isTag, type Tagging } from '../../media/tagged/tag.js';
+import { blockAt, type Scan, type Tags } from '../../media/tagged/scan.js';
+import { isTag, MAX_SEQUENCE, type Tagging } from '../../media/tagged/tag.js';
 import { BrokenRule } from '../../util/assert.js';
 import { readAllAnchors } from '../anchor.js';
 import { isGap } from '../chain.js';
@@ -21,22 +21,38 @@ export interface OldVolume {
   leadingBlocks(): Promise<number[]>;
 }
 
-/** Gives nothing if the volume can no longer be read. */
+/**
+ * Gives nothing if the volume can no longer be read. A format that was cut in its first checkpoint may seem to have ended
+ * a volume now, and not at the next mount. So that volume counts as the old one, and the blocks that hide it as `hiding`.
+ */
 export async function readOldVolume(
   device: Device,
   tagging: Tagging,
   tags: Tags,
+  hiding?: readonly Block[],
 ): Promise<OldVolume | undefined> {
+  let scan: Scan | undefined;
   let recovery: Recovery;
   try {
-    recovery = await rebuild(await findJournal(device, tagging, tags), tagging);
+    scan = await findJournal(device, tagging, tags);
+    recovery = await rebuild(scan, tagging);
   } catch (error) {
     if (error instanceof BrokenRule) throw error;
     if (!hasCode(error, 'ENOVOLUME', 'EIO', 'ENOTSUP', 'EINVAL', 'EROFS')) throw error;
-    const older = withoutBareStart(tags);
-    return older && readOldVolume(device, tagging, older);
+    if (!scan?.blocks.every(({ kind }) => kind === 'checkpoint')) return undefined;
+    const { medium, blocks } = scan;
+    return readOldVolume(
+      device,
+      tagging,
+      tags.map((tag) => (medium.isOurs(tag) ? 'blank' : tag)),
+      hiding ?? blocks,
+    );
   }
   const { pool } = recovery.medium;
+  for (const block of hiding ?? []) {
+    if (contains(pool.region, block.physical) && pool.isFree(block.physical))
+      pool.set(block.physical, { ...block, sequence: MAX_SEQUENCE });
+  }
   const isTaken = (physical: number): boolean =>
     pool.state(physical) === 'bad' || isNeeded(physical, tags, pool);
   if (blocksOf(pool.region).every(isTaken)) pool.set(leastMissed(recovery).physical, 'dirty');
@@ -47,14 +63,6 @@ export async function readOldVolume(
       ...(await outdatedHeadsAndAnchors(recovery.medium, tags)),
     ],
   };
-}
-
-/** A format that was cut in its first block may seem to have ended the old volume now, and not at the next mount. */
-function withoutBareStart(tags: Tags): Tags | undefined {
-  const volumes = tags.map((tag) => (isTag(tag) ? tag.volume : 0));
-  const newest = volumes.reduce((a, b) => Math.max(a, b), 0);
-  const first = volumes.indexOf(newest);
-  return newest > 0 && first === volumes.lastIndexOf(newest) ? tags.with(first, 'blank') : undefined;
 }
 
 /** Those of a volume before this one, which a format that was cut short has only hidden by its own first block. */
