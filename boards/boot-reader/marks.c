@@ -84,7 +84,9 @@ static void add_copy(struct logfs_boot *boot, copy_t copy, struct trial *trial) 
   if (spent > trial->spent) trial->spent = spent;
 
   /* The newest sealed copy takes the marks: an older one may be half erased, and an unsealed one half written. */
-  if (!sealed || (NEWEST_COPY_WINS && trial->target != NO_COPY)) return;
+  if (!sealed) return;
+  /* On small-page the copies come oldest first, but for one that needed a correction. Generations go round. */
+  if (trial->target != NO_COPY && (NEWEST_COPY_WINS || ((sequence_of(trial->target) - sequence_of(copy)) & 3) == 1)) return;
   trial->target = copy;
   trial->keeping.first = keeping;
   trial->keeping.next = next_keeping;

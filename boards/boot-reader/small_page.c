@@ -196,20 +196,34 @@ static uint32_t oldest_generation(const struct logfs_boot *boot, uint32_t index)
   return 0;
 }
 
-/* Sorts copies from the oldest, and is never NO_COPY. */
-static copy_t rank_of(copy_t copy, uint32_t oldest) {
-  return copy_at(place_of(copy), 4 + ((sequence_of(copy) - oldest) & 3));
+static bool needs_correction(struct logfs_boot *boot, copy_t copy) {
+  const uint32_t before = boot->corrected_bits;
+  for (uint32_t page = 0; page < boot->pages; page++) logfs_read_page(boot, copy, page);
+  const bool corrected = boot->corrected_bits != before;
+  boot->corrected_bits = before;
+  return corrected;
 }
 
-/* After NO_COPY, it gives the oldest. Only a cut leaves several copies, which is rare enough for new scans. */
+/*
+ * Sorts copies from the oldest, and is never NO_COPY. Those that need a correction come last: the code takes any
+ * odd number of flips for one, and a torn erase can leave three.
+ */
+static copy_t rank_of(struct logfs_boot *boot, copy_t copy, uint32_t oldest) {
+  return copy_at(place_of(copy), (needs_correction(boot, copy) ? 8 : 4) + ((sequence_of(copy) - oldest) & 3));
+}
+
+/* After NO_COPY, it gives the first. Only a cut leaves several copies, which is rare enough for new scans. */
 copy_t logfs_next_copy(struct logfs_boot *boot, uint32_t index, copy_t failed) {
   const uint32_t oldest = oldest_generation(boot, index);
-  copy_t best = NO_COPY;
+  const copy_t failed_rank = failed == NO_COPY ? NO_COPY : rank_of(boot, failed, oldest);
+  copy_t best = NO_COPY, best_rank = NO_COPY;
   for (uint32_t block = boot->first_block, label; block < boot->end_block; block++) {
     const copy_t copy = boot_copy_at(boot, block, &label);
-    if (copy == NO_COPY || label != index) continue;
-    if (failed != NO_COPY && rank_of(copy, oldest) <= rank_of(failed, oldest)) continue;
-    if (best == NO_COPY || rank_of(copy, oldest) < rank_of(best, oldest)) best = copy;
+    if (copy == NO_COPY || label != index || copy == failed) continue;
+    const copy_t rank = rank_of(boot, copy, oldest);
+    if ((failed != NO_COPY && rank <= failed_rank) || (best != NO_COPY && rank >= best_rank)) continue;
+    best = copy;
+    best_rank = rank;
   }
   return best;
 }
