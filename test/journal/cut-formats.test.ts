@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import type { SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
+import { SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
 import { format, mount } from '../../src/index.js';
 import { chip, formatted } from '../rigs/chips.js';
-import { churn, cutsOf } from '../rigs/volumes.js';
+import { blocksIn, churn, cutsOf } from '../rigs/volumes.js';
 import { rawBlock, setBlock } from '../safety/rig.js';
 
 // A format erases an old volume block by block. Until it is done, something must hide what is left.
@@ -109,4 +109,19 @@ test("a format hides the old volume although the zone's spares fail", async () =
     outcomes.add(await found(cut));
   }
   expect([...outcomes]).toEqual(['old', 'ENOVOLUME']);
+});
+
+test('a format whose first whole checkpoint is torn leaves a volume or none, whatever later mounts erase', async () => {
+  const formatting = new SimulatedFlash(chip('2048+64x32x48'));
+  const [flash] = (await cutsOf(formatting, () => format(formatting))).slice(-3);
+  const torn = blocksIn(await mount(flash), 'checkpoint').at(-1) as number;
+  const content = Buffer.from(flash.peek(torn, 0));
+  const outcomes = new Set();
+  // With no wear allowed the zone rests, and a cut-off erases every checkpoint that is free.
+  const resting = await mount(flash, { wearSpread: 1 });
+  for (const cut of await cutsOf(flash, () => resting.mounted.store.log.resume())) {
+    if (content.equals(cut.peek(torn, 0))) setBlock(cut, torn, 0xff);
+    outcomes.add(await found(cut));
+  }
+  expect([...outcomes]).toEqual(['ENOVOLUME', 'new']);
 });

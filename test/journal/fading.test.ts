@@ -163,8 +163,8 @@ test('no anchor leads past the copy of a checkpoint that had no fallback', async
   // A format that is cut before its last checkpoint leaves one that names no previous.
   const formatting = new SimulatedFlash(chip('2048+64x32x48'));
   const [flash] = (await cutsOf(formatting, () => format(formatting))).slice(-3);
-  const [original, ...others] = await blocksInUse(flash, 'checkpoint');
-  expect(others).toEqual([]);
+  const [formatsFirst, original, ...others] = await blocksInUse(flash, 'checkpoint');
+  expect([formatsFirst.sequence, others]).toEqual([1, []]);
   for (const block of ZONE) flash.faults.failBlock(block, 'erase');
   const content = rawBlock(flash, original.physical);
   const isOriginal = ({ block }: Operation) => block === original.physical;

@@ -68,8 +68,8 @@ async function eldersOf(
   for (const { label, sequence, physical } of parts.values()) {
     if (label !== 0 || sequence >= head.sequence || !medium.pool.owner(physical)) continue;
     const found = await readCheckpoint(medium, (index) => parts.get(sequence + index));
-    if (found && !found.checkpoint.formatting)
-      elders.push({ blocks: found.blocks, logSequence: found.checkpoint.position.sequence });
+    // A format's first counts too: should the others fade, it shows that there is no volume, and no damaged one.
+    if (found) elders.push({ blocks: found.blocks, logSequence: found.checkpoint.position.sequence });
   }
   return elders;
 }

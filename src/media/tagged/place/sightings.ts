@@ -4,7 +4,7 @@ import { type Block, contains, homeOf, movedTo, tailSize } from '../../block.js'
 import type { Device } from '../../medium.js';
 import { Monitor } from '../../monitor.js';
 import { type BlockTable, best, type ReadTable } from '../../site.js';
-import { blockAt, mayShareSequence, mediumFor, type Tags } from '../scan.js';
+import { blockAt, mediumFor, type Tags } from '../scan.js';
 import { isTag, type Tag, type Tagging } from '../tag.js';
 
 /** The blocks whose tags name one volume. Copies of one image, and images that were made alike, share a family. */
@@ -133,9 +133,11 @@ function sight(
   const marked = tags.slice(Math.max(0, start), start + blocks).filter((tag) => tag === 'marked');
   const slack = tail + bad.size + marked.length;
   const distance = (witness: Witness): number => Math.abs(startOf(witness) - start);
+  // A torn anchor nearby may have the sequence of one that is gone.
+  const slackOf = ({ kind }: Witness): number => (kind === 'anchor' ? 0 : slack);
   const witnesses = matches
     .flatMap((found) => best(found, (witness) => -distance(witness)).slice(0, 1))
-    .filter((witness) => votes.size > 0 && distance(witness) <= (mayShareSequence(witness.kind) ? 0 : slack));
+    .filter((witness) => votes.size > 0 && distance(witness) <= slackOf(witness));
   const used = inUse.map(({ physical }) => physical);
   return { family, checkpoint, formatting, witnesses, start, slack, used, bad };
 }
