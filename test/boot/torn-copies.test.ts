@@ -132,3 +132,13 @@ test('a close settles a boot block that a false alarm kept its recovery from', a
   setBlock(flash, copy, 0xff);
   expect(await found(flash, 1)).toEqual(['new', 'new']);
 });
+
+test('a copy whose last page is torn reads the same throughout one mount', async () => {
+  const { flash, volume } = await formatted(CHIP, { boot: Buffer.concat([OLD, OLD]) });
+  await volume.close();
+  const copy = await cut(flash, 'after', isLastPage, (writer) => writer.boot.write(NEW, 1));
+  const { boot } = await mount(flash);
+  const first = await boot.read(1, 1);
+  setBlock(flash, copy, 0xff);
+  expect([first.equals(NEW), (await boot.read(1, 1)).equals(NEW)]).toEqual([true, true]);
+});

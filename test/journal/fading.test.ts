@@ -577,3 +577,16 @@ test('a crash loop in the anchors never erases a block that a torn frame frees',
   frameReads('blank');
   expect([whole('old!'), whole('new!')]).toContain(await stateOn(flash));
 });
+
+test('a format begins in a block that the old volume can spare, although a crash loop has tagged them all', async () => {
+  const { flash, volume } = await formatted(PAGED_NOR);
+  await churn(volume, 3);
+  const state = 'old'.repeat(10_000);
+  await volume.writeFile('/state', state, { flush: true });
+  await volume.sweep();
+  await volume.mkdir('/last');
+  await volume.sync();
+  for (let mounts = 0; mounts < 3 * flash.geometry.blocks; mounts++) await cutSettling(flash, 2);
+  const [, afterErase] = await cutsOf(flash, () => format(flash, { force: true }));
+  await expectState(afterErase, state);
+});

@@ -28,12 +28,13 @@ describe('a seeded campaign', () => {
     expect(uncut).toEqual([]);
   });
 
+  // A seed gives other work whenever the product or the workload changes, so each fault found has a test of its own.
   test.each([
-    ['a boot block with a torn last page reads the same throughout one mount', '2048+64x32x36', 1617],
-    ['a half-erased block of anchors is not followed', '2048+64x32x36', 2067],
-    ['a format begins in a block that the old volume can spare', '256+0x16x64', 3877],
-    ['a volume goes on when both of its blocks for anchors fail', '2048+64x32x28', 30320],
-  ])('shows that %s', async (_, shape, seed) => {
+    ['2048+64x32x36', 1617],
+    ['2048+64x32x36', 2067],
+    ['256+0x16x64', 3877],
+    ['2048+64x32x28', 30320],
+  ])('finds no failure on %s from seed %i', async (shape, seed) => {
     const plan = { chip: resolveChip(shape), seed, cuts: 25, torn: true };
     expect((await runTrial(plan)).failure).toBeUndefined();
   });
