@@ -237,8 +237,8 @@ export class FlashArray {
     if (torn) tearProgram(this.#random, cut.tear ?? this.#random.pick(TEARS), block, page, column, data);
     else if (failed) tearProgram(this.#random, 'partial', block, page, column, data);
     else block.program(page, column, data);
-    // Nobody can tell that zeros were torn if none shows, and zeros again can only finish them.
-    const mayRepeat = torn && (this.#allowTornReuse || isZeros(data));
+    // Nobody can tell that zeros were torn or have failed if none shows, and zeros again can only finish them.
+    const mayRepeat = (torn && this.#allowTornReuse) || ((torn || failed) && isZeros(data));
     if (!isMark && !mayRepeat) this.#rules.record(block, page, column, data.length);
     if (cut) this.#interrupt();
     if (failed) throw new LogfsError('EBADBLOCK', `the program of page ${page} in block ${index} failed`);

@@ -64,7 +64,9 @@ export class BootWriter {
       const { block, content, marks } = await this.#blocks.examine(index);
       if (!block) continue;
       const passedOver = medium.newestCopyWins ? copies.indexOf(block) : 0;
-      const rivals = copies.slice(passedOver).filter((copy) => copy !== block && !marks?.holds(copy));
+      // On small-page two trials can have one serial, so a copy that the marks hold may be the next trial's.
+      const isHeld = (copy: Block): boolean => medium.newestCopyWins && marks?.holds(copy) === true;
+      const rivals = copies.slice(passedOver).filter((copy) => copy !== block && !isHeld(copy));
       const needed = [
         ...(marks ? neededCopies(marks) : [block]),
         ...(await this.#soundCopies(rivals)),
@@ -75,7 +77,7 @@ export class BootWriter {
         index,
         copies.filter((copy) => needed.includes(copy)),
       );
-      const isInDoubt = needed.length > 1 || (marks !== undefined && !marks.target);
+      const isInDoubt = new Set(needed).size > 1 || (marks !== undefined && !marks.target);
       if (isInDoubt && medium.pool.freeCount > 0) await this.write(index, content);
       else if (!marks) await this.#keepOnly(index, [block]);
     }

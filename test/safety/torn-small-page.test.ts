@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest';
 import { SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
+import { encodeMarks } from '../../src/boot/marks.js';
 import { format, mount } from '../../src/index.js';
 import { encodeSpare } from '../../src/media/small-page/spare.js';
+import { setTombstone } from '../../src/media/small-page/tombstone.js';
 import { chip, formatted, randomBytes } from '../rigs/chips.js';
 import { snapshot } from '../rigs/tree.js';
 import { blocksIn, churn, populated } from '../rigs/volumes.js';
@@ -221,4 +223,42 @@ test('two flips in each page of the log, and in a path, are still reported', asy
   ])
     for (const bit of [0, 1]) flash.flipBit(log, page, column, bit);
   expect((await mount(flash, { readOnly: true })).damaged).toBe(true);
+});
+
+test('a format finishes a bad-block mark that may be torn, and so hide a tombstone only for now', async () => {
+  const { flash } = await populated(TINY, {}, {}, 1000);
+  const failed = (await mount(flash)).mounted.store.medium.pool.inState('erased').at(-2);
+  await setTombstone(flash, failed, failed, 1);
+  flash.poke(failed, 0, 512 + 5, Uint8Array.of(0xf0));
+  await (await format(flash, { force: true })).close();
+  flash.poke(failed, 0, 512 + 5, Uint8Array.of(0xff));
+  expect((await (await mount(flash)).info()).badBlocks).toEqual([failed]);
+});
+
+test('a half-erased log block whose torn last page reads well does not displace its whole copy', async () => {
+  const { flash, volume } = await formatted(TINY);
+  for (const name of ['/synced', '/torn']) await volume.mkdir(name).then(() => volume.sync());
+  const [old] = blocksIn(volume, 'log');
+  const content = rawBlock(flash, old);
+  flash.poke(old, 1, 0, Buffer.alloc(512 + 16, 0xff));
+  await (await mount(flash)).mounted.store.log.resume();
+  setBlock(flash, old, content);
+  for (const bit of [0, 1]) flash.flipBit(old, 0, 0, bit);
+  expect(await (await mount(flash)).readdir('/')).toEqual(['synced']);
+});
+
+test("a block of marks outlasts a torn erase of the last trial's, which has the same serial", async () => {
+  const { flash, volume } = await formatted(TINY, { bootSize: 6 * 16 * 512 });
+  await volume.boot.stage({ kernel: randomBytes(100) });
+  const [index, serial] = (await volume.boot.env()).logfs_marks.match(/\d+/g).map(Number);
+  await volume.boot.attempt();
+  await volume.boot.revert();
+  const { block: old } = volume.boot.map()[index];
+  const content = rawBlock(flash, old);
+  const next = { index, serial, tries: 3, spent: 0, outcome: 'pending' };
+  await volume.boot.write(encodeMarks(next, volume.boot.blockSize), index);
+  setBlock(flash, old, content);
+  await (await mount(flash)).mkdir('/new');
+  if (Buffer.from(content[0]).equals(flash.peek(old, 0))) setBlock(flash, old, 0xff);
+  expect((await mount(flash)).boot.map()[index].copies).toBe(1);
 });

@@ -6,7 +6,7 @@ import type { Device } from '../medium.js';
 import { CORRECTED_BITS, SmallPageMedium } from './medium.js';
 import { eraseCounts } from './open.js';
 import { findSmallPageSites, type SmallPageSite } from './sites.js';
-import { type Ends, hasMagic, isMarkedBad, looksLikeBoot, survey } from './survey.js';
+import { type Ends, hasMagic, isHalfMarked, isMarkedBad, looksLikeBoot, survey } from './survey.js';
 import { looksLikeTombstone, setTombstone } from './tombstone.js';
 
 /**
@@ -56,7 +56,10 @@ export async function formatSmallPage(device: Device, plan: FormatPlan): Promise
     outlying.filter((physical) => !looksLikeBoot(ends[physical])),
   );
   // This layout has no table: a block is known to be bad only by its mark.
-  for (const physical of bad) if (!isMarkedBad(ends[physical])) medium.discardLeftover(physical, 'mark');
+  for (const physical of bad) {
+    if (!isMarkedBad(ends[physical]) || isHalfMarked(ends[physical]))
+      medium.discardLeftover(physical, 'mark');
+  }
   await medium.tidy();
   for (const [done, physical] of good.entries()) {
     if (!boot.has(physical) && medium.pool.state(physical) !== 'bad')

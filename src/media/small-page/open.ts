@@ -5,7 +5,15 @@ import { best, chooseSite } from '../site.js';
 import { SmallPageMedium } from './medium.js';
 import { findSmallPageSites } from './sites.js';
 import { NO_PATH, nextGeneration, type Spare } from './spare.js';
-import { type Ends, isMarkedBad, isUnused, missingBootBlock, readUsedSpares, survey } from './survey.js';
+import {
+  type Ends,
+  isHalfMarked,
+  isMarkedBad,
+  isUnused,
+  missingBootBlock,
+  readUsedSpares,
+  survey,
+} from './survey.js';
 import { isTombstone } from './tombstone.js';
 
 /** The layout paper's initialisation. It writes nothing: what is to be erased waits for `tidy`. */
@@ -101,10 +109,7 @@ async function classify(
 ): Promise<Block | 'bad' | 'erased' | 'leftover'> {
   const { first, last } = ends;
   if (isMarkedBad(ends)) {
-    // Marking begins at the first page. If a cut has torn that mark, it may not show at the next mount.
-    const isHalfMarked =
-      !last.markedBad && first.eraseCount !== undefined && (first.tag ?? 'free') !== 'free';
-    if (isHalfMarked) medium.discardLeftover(physical, 'mark');
+    if (isHalfMarked(ends)) medium.discardLeftover(physical, 'mark');
     const isFaint = first.markedBad !== last.markedBad && first.markBits + last.markBits === 2;
     if (isFaint && first.tag === 'log') medium.noteFaintMark(first.path >>> 2);
     return 'bad';

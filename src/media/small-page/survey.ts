@@ -43,6 +43,13 @@ export function isMarkedBad({ first, last }: Ends): boolean {
   return first.markedBad || last.markedBad;
 }
 
+/** Marking begins at the first page. If a cut has torn that mark, it may not show at the next mount. */
+export function isHalfMarked({ first, last }: Ends): boolean {
+  return (
+    first.markedBad && !last.markedBad && first.eraseCount !== undefined && (first.tag ?? 'free') !== 'free'
+  );
+}
+
 /**
  * Whether a format has been here. A cut may have spoilt one end of the block. Other data mostly looks marked, and
  * now and then like the magic with a flip, so beside a mark only a flawless one counts.

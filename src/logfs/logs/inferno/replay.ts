@@ -31,6 +31,9 @@ const MOST_DAMAGED_PAGES = 2;
 
 const placeOf = ({ block }: LogBlock): number => block.label >>> 2;
 
+/** A half-erased copy can have as many sound pages as a whole one, if its torn last page reads well. */
+const soundStart = ({ pages }: LogBlock): number => [...pages, undefined].indexOf(undefined);
+
 /** Builds the tree from the swept generation, if there is one, and then from what is left of the older. */
 export async function replay(
   state: LogState & { readonly medium: SmallPageMedium },
@@ -111,7 +114,9 @@ async function findGenerations(
     for (const block of copies.sort(olderFirst)) {
       read.push(await readLogBlock(state, block, (address, length) => addresses.locate(address, length)));
     }
-    const best = read.reduce((a, b) => (soundPages(b) > soundPages(a) ? b : a));
+    const best = read.reduce((a, b) =>
+      (soundPages(b) - soundPages(a) || soundStart(b) - soundStart(a)) > 0 ? b : a,
+    );
     // A block whose only page is torn was never part of the log, nor one that owes its label to a torn erase.
     const isFalseStart =
       soundPages(best) === 0 && (best.pages.length <= 1 || !(await medium.confirmsPath(best.block)));
