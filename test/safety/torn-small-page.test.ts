@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { SimulatedFlash } from '../../drivers/sim/simulated-flash.js';
-import { encodeMarks } from '../../src/boot/marks.js';
+import { decodeMarks, encodeMarks } from '../../src/boot/marks.js';
 import { format, mount } from '../../src/index.js';
 import { encodeSpare } from '../../src/media/small-page/spare.js';
 import { setTombstone } from '../../src/media/small-page/tombstone.js';
@@ -250,9 +250,9 @@ test('a half-erased log block whose torn last page reads well does not displace 
 test("a block of marks outlasts a torn erase of the last trial's, which has the same serial", async () => {
   const { flash, volume } = await formatted(TINY, { bootSize: 6 * 16 * 512 });
   await volume.boot.stage({ kernel: randomBytes(100) });
-  const [index, serial] = (await volume.boot.env()).logfs_marks.match(/\d+/g).map(Number);
+  const index = (await volume.boot.survey()).blocks.findIndex(({ holds }) => holds === 'marks');
+  const { serial } = decodeMarks(await volume.boot.read(index, 1), index, 16);
   await volume.boot.attempt();
-  await volume.boot.revert();
   const { block: old } = volume.boot.map()[index];
   const content = rawBlock(flash, old);
   const next = { index, serial, tries: 3, spent: 0, outcome: 'pending' };
