@@ -53,8 +53,8 @@ function framesToRepeat(recovery: Recovery, frames: readonly StoredFrame[]): Sto
   if (last?.serial !== nextSerial - 1) return [];
   const fillsBlock =
     first.block === last.block && first.offset === RECORDS_AT && first.serial === last.serial - 1;
-  if (fillsBlock && !pair.some(hasRecords)) return pair;
-  if (fillsBlock && isUnfinishedOpening(pair, recovery.medium.parameters)) return pair;
+  const goesTogether = !pair.some(hasRecords) || isUnfinishedOpening(pair, recovery.medium.parameters);
+  if (fillsBlock && goesTogether) return pair;
   return last.serial >= checkpoint.position.serial ? [last] : [];
 }
 

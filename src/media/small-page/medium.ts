@@ -61,7 +61,7 @@ export class SmallPageMedium extends Medium {
   /** Blocks that were taken to be programmed, and whether the next mount will find them next in line. */
   readonly #taken = new WeakMap<Block, 'in turn' | 'out of turn'>();
   /** Blocks that were erased for use, and whose last page waits for its mark. */
-  readonly #halfMarked = new Set<number>();
+  readonly #lacksLastMark = new Set<number>();
   #hasTakenUnused = false;
   #blankInARow = 0;
   #nextLabel = 0;
@@ -167,8 +167,7 @@ export class SmallPageMedium extends Medium {
     // A torn first page that shows only at a later mount is harmless in a boot block, which counts by its last.
     if (this.#erasedByThisMount.has(block.physical) && (!isOutOfTurn || block.kind === 'boot'))
       return 'blank';
-    if (isOutOfTurn) return 'needs an erase';
-    if (await this.#mayHideTornPage(block)) return 'needs an erase';
+    if (isOutOfTurn || (await this.#mayHideTornPage(block))) return 'needs an erase';
     if (this.#blankInARow >= BLOCKS_IN_DOUBT) return 'blank';
     const raw = this.#scratch.get(this.pages().count * RAW_SIZE);
     await this.flash.read(wholePages(this.flash.geometry, block.physical), raw);
@@ -191,7 +190,7 @@ export class SmallPageMedium extends Medium {
     await this.#markFree(physical, 0, 1);
     // The erase has cost the block its place in the line. So it must not look free while its first page may be torn.
     const owner = this.pool.owner(physical);
-    if (owner && this.#taken.has(owner)) this.#halfMarked.add(physical);
+    if (owner && this.#taken.has(owner)) this.#lacksLastMark.add(physical);
     else await this.#markLastPage(physical);
   }
 
@@ -224,8 +223,8 @@ export class SmallPageMedium extends Medium {
     }
     await this.flash.program(wholePages(this.flash.geometry, physical, page, pages), raw);
     // A last page that is programmed gets its mark with its tag, and that of a boot block always is.
-    if (block.kind === 'boot' || page + pages === this.pages().count) this.#halfMarked.delete(physical);
-    else if (this.#halfMarked.has(physical)) await this.#markLastPage(physical);
+    if (block.kind === 'boot' || page + pages === this.pages().count) this.#lacksLastMark.delete(physical);
+    else if (this.#lacksLastMark.has(physical)) await this.#markLastPage(physical);
   }
 
   /** Blank data and a mark's zeros both have the ECC FF FF FF, so the block stays whole to any reader. */
@@ -277,7 +276,7 @@ export class SmallPageMedium extends Medium {
   }
 
   #markLastPage(physical: number): Promise<void> {
-    this.#halfMarked.delete(physical);
+    this.#lacksLastMark.delete(physical);
     return this.#markFree(physical, this.pages().count - 1, 1);
   }
 
